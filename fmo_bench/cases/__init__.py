@@ -1,0 +1,1 @@
+"""From case files, meshes and SDPA files to a `Problem`."""

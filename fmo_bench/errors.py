@@ -1,0 +1,9 @@
+"""The errors that are the user's to mend."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the field and the remedy."""
+
+
+class TooLargeError(InputError):
+    """Work that would not fit in memory, refused before anything is allocated."""

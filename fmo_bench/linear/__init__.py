@@ -1,0 +1,1 @@
+"""Solves with the stiffness matrices BᵀB and A(E)."""

@@ -1,0 +1,1 @@
+"""Isolated runs, their tables and the regression gate."""

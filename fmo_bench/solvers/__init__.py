@@ -1,0 +1,1 @@
+"""One method per file, behind the protocol in `protocol.py`."""

@@ -1,0 +1,64 @@
+"""What every solver, ours or a user's, takes and returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from fmo_bench.problem import Floats, Problem
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user asked of a run."""
+
+    algebra: str = "sparse"
+    threads: int = 1
+    tol: float = 1e-3
+    max_iter: int | None = None
+    time_limit: float | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A solver's present answer. None of it is trusted; only `design` is required."""
+
+    design: Floats
+    """(m, k, k)."""
+    displacements: Floats | None = None
+    """(L, N). Without them the certificate solves with A(design)."""
+    multipliers: Floats | None = None
+    """(L,): the λ_j of the compliance constraints."""
+    stresses: Floats | None = None
+    """(L, m, nig, k). Without them the certificate takes E B u."""
+    objective: float | None = None
+    """A claim about the optimum, to be held against the certificate."""
+    notes: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Solver(ABC):
+    """One method. The constructor is timed as setup, `advance` and `iterate` as the solve."""
+
+    algebras: ClassVar[tuple[str, ...]] = ("sparse",)
+    option_names: ClassVar[tuple[str, ...]] = ()
+    default_max_iter: ClassVar[int] = 10_000
+    first_checkpoint: ClassVar[int] = 1
+
+    finished: bool = False
+    """Set when further steps would change nothing."""
+    flops: float | None = None
+    """Operations so far, the constructor's included."""
+    flops_paper: float | None = None
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem = problem
+        self.settings = settings
+
+    @abstractmethod
+    def advance(self, steps: int) -> int | None:
+        """Take `steps` steps; return how many were taken if that is another number."""
+
+    @abstractmethod
+    def iterate(self) -> Iterate:
+        """The present answer."""
