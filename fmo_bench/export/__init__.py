@@ -1,0 +1,1 @@
+"""Design files: arrays, ParaView data and pictures."""
