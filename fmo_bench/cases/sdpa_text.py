@@ -1,0 +1,95 @@
+"""The bytes of an SDPA file, however it was packed and saved, as plain ASCII lines."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from fmo_bench.errors import InputError, TooLargeError
+
+MAX_BYTES = 512 * 2**20  # unpacked
+MAX_LINES = 16_000_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LOOKALIKES = {"\ufeff": "", "\u00a0": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"'}
+
+
+def read_ascii(path: Path) -> bytes:
+    """The file's text with LF line ends. Other characters, which only comments hold, become `?`."""
+    text = _to_ascii(_unpack(path)).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in text:
+        raise InputError(
+            f"{path}: holds binary data, not SDPA text. Give a .dat-s file, plain or packed once "
+            "with gzip."
+        )
+    if text.count(b"\n") > MAX_LINES:
+        raise TooLargeError(f"{path}: has more than {MAX_LINES:,} lines, the limit for SDPA files.")
+    return text.removesuffix(b"\x1a")  # DOS's end-of-file mark
+
+
+def _unpack(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a regular file. Give a .dat-s or .dat-s.gz file.")
+        with path.open("rb") as stream:
+            # Browsers unpack a download and keep its name, so the content decides.
+            packed = stream.read(2) == b"\x1f\x8b"
+        _require_size(path, _unpacked_size(path) if packed else path.stat().st_size)
+        if not packed:
+            return path.read_bytes()
+        with gzip.open(path) as unpacked:
+            return unpacked.read()
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(
+            f"{path}: the gzip data is truncated or damaged ({error}). Get the file again."
+        ) from error
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+
+
+def _unpacked_size(path: Path) -> int:
+    """Counted as far as the limit and not kept, since the size that gzip states can be false."""
+    size = 0
+    with gzip.open(path) as stream:
+        while size <= MAX_BYTES and (chunk := stream.read(2**20)):
+            size += len(chunk)
+    return size
+
+
+def _require_size(path: Path, size: int) -> None:
+    if size > MAX_BYTES:
+        raise TooLargeError(
+            f"{path}: holds more than {MAX_BYTES >> 20} MiB of text, the limit for SDPA files."
+        )
+
+
+def _to_ascii(raw: bytes) -> bytes:
+    encoding = _encoding(raw)
+    if encoding == "utf-8" and raw.isascii():
+        return raw
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        # Code pages agree on every character of a number, so any of them will do.
+        text = raw.decode("latin-1" if encoding == "utf-8" else encoding, errors="replace")
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    return text.encode("ascii", errors="replace")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:4096:2], raw[1:4096:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return "utf-8"
