@@ -1,0 +1,1 @@
+"""Mesh files, from their bytes to a checked `Domain`."""

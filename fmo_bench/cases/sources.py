@@ -1,0 +1,79 @@
+"""A `Problem` from whatever the user names.
+
+Readers are imported on use, so that the workflow can list a case's files without NumPy.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fmo_bench.cases.documents import read_document, validate
+from fmo_bench.cases.meshes.companions import MESH_FORMATS, mesh_files, named_file
+from fmo_bench.cases.schema import Case
+from fmo_bench.cases.text import require_file
+from fmo_bench.errors import InputError
+
+if TYPE_CHECKING:
+    from fmo_bench.problem import Problem
+
+_KINDS = {
+    ".yaml": "case",
+    ".yml": "case",
+    ".json": "case",
+    ".dat-s": "sdpa",
+    ".dat-s.gz": "sdpa",
+    ".npz": "converted",
+}
+
+
+def load(path: str | Path) -> "Problem":
+    """Read a case file, an SDPA file (.dat-s, .dat-s.gz) or a converted case (.npz)."""
+    path = Path(path)
+    name, kind = _name_and_kind(path)
+    if kind == "sdpa":
+        from fmo_bench.cases.sdpa import read_sdpa
+
+        return replace(read_sdpa(path), name=name)
+    if kind == "converted":
+        from fmo_bench.cases.storage import load_problem
+
+        return replace(load_problem(path), name=name)
+    from fmo_bench.cases.assembly import assemble
+
+    return assemble(read_document(path, Case), path.parent, name, str(path))
+
+
+def build(mapping: Mapping[str, Any], name: str = "problem") -> "Problem":
+    """Build a problem from a case file's keys. A mesh file is sought from the current folder."""
+    from fmo_bench.cases.assembly import assemble
+
+    return assemble(validate(mapping, Case, name), Path(), name, name)
+
+
+def source_files(path: str | Path) -> list[Path]:
+    """The file itself, and every other file that loading it reads."""
+    path = Path(path)
+    if _name_and_kind(path)[1] != "case":
+        return [path]
+    file = read_document(path, Case).mesh.file
+    try:
+        return [path] if file is None else [path, *mesh_files(named_file(path.parent, file))]
+    except InputError as error:
+        raise type(error)(f"{path}: mesh.file: {error}") from None
+
+
+def _name_and_kind(path: Path) -> tuple[str, str]:
+    require_file(path)
+    for suffix, kind in _KINDS.items():
+        if path.name.lower().endswith(suffix):
+            return path.name[: -len(suffix)] or path.name, kind
+    if path.suffix.lower() in MESH_FORMATS:
+        raise InputError(
+            f"{path}: is a mesh, which has no loads or supports. "
+            "Name it in a case file, as mesh: {file: ...}."
+        )
+    raise InputError(
+        f"{path}: is of no known kind. Give a case file (.yaml), an SDPA file (.dat-s, .dat-s.gz) "
+        "or a converted case (.npz)."
+    )
