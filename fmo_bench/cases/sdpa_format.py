@@ -82,7 +82,9 @@ class _Header:
         if (sizes < 1).any() or (sizes % 1).any():
             raise self._error(f"{what} must be whole and {'not 0' if signed else 'positive'}")
         if sizes.max() > MAX_COUNT:
-            raise TooLargeError(f"{sizes.max():,.0f} in {what} exceeds the limit of {MAX_COUNT:,}.")
+            raise TooLargeError(
+                f"{sizes.max():,.12g} in {what} exceeds the limit of {MAX_COUNT:,}."
+            )
         return numbers.astype(np.int64)
 
     def _numbers(self, line: bytes, wanted: int, what: str) -> list[float]:

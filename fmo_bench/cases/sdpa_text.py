@@ -1,22 +1,15 @@
 """The bytes of an SDPA file, however it was packed and saved, as plain ASCII lines."""
 
-import codecs
 import gzip
 import zlib
 from pathlib import Path
 
+from fmo_bench.cases.text import require_file, wide_encoding
 from fmo_bench.errors import InputError, TooLargeError
 
 MAX_BYTES = 512 * 2**20  # unpacked
 MAX_LINES = 16_000_000
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _LOOKALIKES = {"\ufeff": "", "\u00a0": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"'}
 
 
@@ -34,13 +27,12 @@ def read_ascii(path: Path) -> bytes:
 
 
 def _unpack(path: Path) -> bytes:
+    size = require_file(path)
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not a regular file. Give a .dat-s or .dat-s.gz file.")
         with path.open("rb") as stream:
             # Browsers unpack a download and keep its name, so the content decides.
             packed = stream.read(2) == b"\x1f\x8b"
-        _require_size(path, _unpacked_size(path) if packed else path.stat().st_size)
+        _require_size(path, _unpacked_size(path) if packed else size)
         if not packed:
             return path.read_bytes()
         with gzip.open(path) as unpacked:
@@ -70,7 +62,7 @@ def _require_size(path: Path, size: int) -> None:
 
 
 def _to_ascii(raw: bytes) -> bytes:
-    encoding = _encoding(raw)
+    encoding = wide_encoding(raw) or "utf-8"
     if encoding == "utf-8" and raw.isascii():
         return raw
     try:
@@ -81,15 +73,3 @@ def _to_ascii(raw: bytes) -> bytes:
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
     return text.encode("ascii", errors="replace")
-
-
-def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    even, odd = raw[0:4096:2], raw[1:4096:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return "utf-8"
