@@ -20,7 +20,7 @@ def _draw_supports(axes: Axes, mesh: Mesh, view: Floats, size: float) -> list[Li
     clamped = fixed.all(axis=1)
     kinds = (("fixed", clamped, "black"), ("sliding", fixed.any(axis=1) & ~clamped, "white"))
     spacing = size / (30 if len(view) == 2 else 12)
-    entries = []
+    entries: list[Line2D] = []
     for label, nodes, fill in kinds:
         points = mesh.points[nodes]
         if len(points):
@@ -30,7 +30,7 @@ def _draw_supports(axes: Axes, mesh: Mesh, view: Floats, size: float) -> list[Li
 
 
 def _draw_loads(axes: Axes, mesh: Mesh, loads: Floats, view: Floats, size: float) -> list[Line2D]:
-    entries = []
+    entries: list[Line2D] = []
     numbered = len(loads) <= len(LOAD_COLOURS)
     for number, load in enumerate(loads):
         forces = nodal(mesh, load)

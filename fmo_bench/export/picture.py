@@ -1,6 +1,7 @@
 """A picture of a design: its trace and stiff directions, with supports and loads."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -71,7 +72,12 @@ def _colour_scale(trace: Floats) -> ScalarMappable:
 
 
 def _draw_plane(axes: Axes, mesh: Mesh, trace: Floats, colours: ScalarMappable) -> None:
-    look = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True, "antialiased": False}
+    look: dict[str, Any] = {
+        "cmap": colours.cmap,
+        "norm": colours.norm,
+        "rasterized": True,
+        "antialiased": False,
+    }
     if mesh.grid is not None:
         across, up = mesh.grid
         x, y = mesh.points.T.reshape(2, up + 1, across + 1)
@@ -79,7 +85,8 @@ def _draw_plane(axes: Axes, mesh: Mesh, trace: Floats, colours: ScalarMappable) 
         axes.use_sticky_edges = False
         return
     for cells, values in zip(mesh.cells.values(), by_cell_type(mesh, trace), strict=True):
-        axes.add_collection(PolyCollection(mesh.points[cells], array=values, lw=0, **look))
+        corners: Any = mesh.points[cells]  # one array is far faster than the list that is asked for
+        axes.add_collection(PolyCollection(corners, array=values, lw=0, **look))
 
 
 def _draw_directions(
@@ -107,7 +114,7 @@ def _draw_directions(
     strokes = np.stack([middles[shown[cell]] - half, middles[shown[cell]] + half], axis=1) @ view
     trace = traces(design[shown[cell]])
     if colours is None:
-        dark = _colour_scale(traces(design)).norm(trace) > 0.65
+        dark = np.asarray(_colour_scale(traces(design)).norm(trace)) > 0.65
         ink, weight = np.where(dark[:, None], 1.0, np.full(3, 0.1)), 0.45
     else:
         ink, weight = 0.85 * colours.to_rgba(trace)[:, :3], 0.8

@@ -1,0 +1,58 @@
+"""Checks of the stored results against each other and against published optima."""
+
+import pandas as pd
+
+from fmo_bench.report.blocks import Text
+from fmo_bench.report.wording import counted, listed
+
+ROUNDING = 1e-9
+PUBLISHED_ROUNDING = 1e-6  # optima are published to about seven digits
+
+
+def case_bounds(runs: pd.DataFrame) -> pd.DataFrame:
+    """By case: the tightest bounds of any run, the references, and whether they all agree."""
+    by_case = runs.groupby("case")
+    bounds = by_case.agg(
+        N=("N", "first"),
+        lower=("lower_bound", "max"),
+        upper=("objective", "min"),
+        published=("reference_optimum", "first"),
+    )
+    sdp = runs[(runs["solver"] == "sdp") & runs["objective"].notna()]
+    best = sdp.sort_values("gap").drop_duplicates("case").set_index("case")
+    bounds["sdp"], bounds["sdp_gap"] = best["objective"], best["gap"]
+    lower, upper, published = bounds["lower"], bounds["upper"], bounds["published"]
+    infeasible = bounds.index.isin(runs.loc[runs["status"] == "infeasible", "case"])
+    bounds["crossed"] = (lower - upper > ROUNDING * upper.abs()) | (infeasible & upper.notna())
+    slack = PUBLISHED_ROUNDING * published.abs()
+    bounds["off_published"] = (published < lower - slack) | (published > upper + slack)
+    return bounds.sort_values("N", kind="stable")
+
+
+def alerts(runs: pd.DataFrame) -> list[Text]:
+    """What a reader must know before trusting any figure."""
+    bounds = case_bounds(runs)
+    found = []
+    if crossed := list(bounds.index[bounds["crossed"]]):
+        body = (
+            f"On {listed(crossed)}, a lower bound or a proof of infeasibility contradicts the cost "
+            "of a feasible design. A certificate is at fault: do not use these results."
+        )
+        found.append(Text(body, "Bounds cross.", alert=True))
+    if off := list(bounds.index[bounds["off_published"]]):
+        body = f"On {listed(off)}, the published optimum lies outside the certified bounds."
+        found.append(Text(body, "A reference disagrees.", alert=True))
+    if len(wrong := runs[runs["claim_refuted"]]):
+        body = (
+            f"The certificate refutes what {listed(wrong['series'])} claimed in "
+            f"{counted(len(wrong), 'run')}. Such runs are shown as wrong and scored as failures."
+        )
+        found.append(Text(body, "Wrong answers.", alert=True))
+    if (machines := runs["machine"].nunique()) > 1:
+        body = (
+            f"The runs were timed on {machines} different machines. Exponents and the comparison "
+            "of the two schemes use one machine at a time. Times to a certified gap, profiles and "
+            "means pool them, so part of a difference there may be the hardware's."
+        )
+        found.append(Text(body, "Mixed hardware.", alert=True))
+    return found

@@ -1,0 +1,119 @@
+"""The O(N²) scheme against an O(N³) one, case by case."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fmo_bench.report.fits import step_runs
+from fmo_bench.report.tiers import best_attempts
+from fmo_bench.report.wording import between, counted, listed, rounded, scientific, whole
+
+CHALLENGER = "da-simple"
+RIVALS = ("da-penalty", "cholesky")
+LEVEL = 1.1  # times within this factor of each other are a draw
+CANNOT_SAY = "the data cannot say"
+
+
+@dataclass(frozen=True)
+class Duel:
+    answer: str
+    """Whether the challenger wins, and from what size."""
+    evidence: str
+
+
+def step_duel(runs: pd.DataFrame, rival: str, algebra: str) -> Duel:
+    rows = step_runs(runs)
+    keys = ["case", "solver", "label", "algebra", "threads", "machine", "dimension", "N"]
+    medians = rows[rows["step_seconds"] > 0].groupby(keys)["step_seconds"].median().reset_index()
+    pairs = _pairs(medians, rival, algebra)
+    if pairs.empty:
+        return Duel(CANNOT_SAY, "no case has steps of both, timed on one machine")
+    pairs["ratio"] = pairs["step_seconds_rival"] / pairs["step_seconds"]
+    pairs["score"] = _score(pairs["ratio"])
+    clauses = []
+    for dimension, part in pairs.groupby("dimension"):
+        ratios = part.groupby("N")["ratio"].median()
+        ends = [f"{rounded(ratios[n])} at N = {whole(n)}" for n in ratios.index[[0, -1]]]
+        clauses.append(f"{listed(ends)} in {dimension}")
+    lead = f"a step of {rival} takes as long as this many of {CHALLENGER}"
+    return Duel(_answer(pairs), f"{lead}: {'; '.join(clauses)}")
+
+
+def tier_duel(times: pd.DataFrame, rival: str, algebra: str, tier: float) -> Duel:
+    attempts = best_attempts(times)
+    pairs = _pairs(attempts[attempts["tier"] == tier], rival, algebra)
+    if pairs.empty:
+        return Duel(CANNOT_SAY, "on no case did both attempt it, on one machine")
+    ours, theirs = pairs["reached"], pairs["reached_rival"]
+    both = np.isfinite(ours) & np.isfinite(theirs)
+    pairs["ratio"] = (theirs / ours).where(both)
+    pairs["score"] = _score(pairs["ratio"])
+    # A run that was stopped before the other succeeded might yet have won.
+    pairs.loc[np.isfinite(ours) & ~both & (pairs["lasted_rival"] >= ours), "score"] = 1
+    pairs.loc[np.isfinite(theirs) & ~both & (pairs["lasted"] >= theirs), "score"] = -1
+    return Duel(_answer(pairs), _tier_evidence(pairs, rival))
+
+
+def _tier_evidence(pairs: pd.DataFrame, rival: str) -> str:
+    ours, theirs = np.isfinite(pairs["reached"]), np.isfinite(pairs["reached_rival"])
+    cases = counted(len(pairs), "case")
+    if not (ours | theirs).any():
+        text = f"neither got there within its limits on {cases}"
+        gaps = pairs[["gap", "gap_rival"]].dropna()
+        if len(gaps):
+            first, second = map(scientific, gaps.median())
+            text += f" (median final gap {first} for {CHALLENGER}, {second} for {rival})"
+        return text
+    text = f"of {cases}, {CHALLENGER} certified {ours.sum()} and {rival} {theirs.sum()}"
+    if (ours & theirs).any():
+        ratios = 1 / pairs["ratio"].dropna()
+        spread = between(rounded(ratios.min()), rounded(ratios.max()))
+        text += f"; where both did, {CHALLENGER} took {spread} times as long"
+    if open_cases := int(((ours | theirs) & pairs["score"].isna()).sum()):
+        text += f"; on {open_cases}, one was stopped before the other got there"
+    return text
+
+
+def _pairs(rows: pd.DataFrame, rival: str, algebra: str) -> pd.DataFrame:
+    """One row per case that both ran alike, in their default variants where those did."""
+    rows = rows[rows["algebra"] == algebra]
+    pairs = rows[rows["solver"] == CHALLENGER].merge(
+        rows[rows["solver"] == rival], on=["case", "threads", "machine"], suffixes=("", "_rival")
+    )
+    variants = (pairs["label"] != CHALLENGER).astype(int) + (pairs["label_rival"] != rival)
+    ranked = pairs.assign(variants=variants).sort_values(["variants", "threads", "label"])
+    return ranked.drop_duplicates("case").copy()
+
+
+def _score(ratio: pd.Series) -> pd.Series:
+    """1 for the challenger's win, −1 for its loss, 0 for a draw, NaN if undecided."""
+    return ((ratio > LEVEL).astype(float) - (ratio < 1 / LEVEL)).where(ratio.notna())
+
+
+def _answer(pairs: pd.DataFrame) -> str:
+    decided = pairs[pairs["score"].notna()]
+    if decided.empty:
+        return CANNOT_SAY
+    answers = {name: _answer_by_size(part) for name, part in decided.groupby("dimension")}
+    if list(answers.values()) in (["no", "no"], ["a draw", "a draw"]):
+        answer = next(iter(answers.values()))
+    else:
+        answer = "; ".join(f"{text} in {dimension}" for dimension, text in answers.items())
+    if len(decided) < len(pairs):
+        answer += f" ({len(decided)} of {len(pairs)} cases decided)"
+    return answer
+
+
+def _answer_by_size(pairs: pd.DataFrame) -> str:
+    won = pairs["score"] > 0
+    if not won.any():
+        return "no" if pairs["score"].any() else "a draw"
+    sizes, others = pairs.loc[won, "N"], pairs.loc[~won, "N"]
+    if won.all():
+        return f"yes at all sizes run (N = {between(whole(sizes.min()), whole(sizes.max()))})"
+    if (sizes > others.max()).any():
+        return f"yes from N = {whole(sizes[sizes > others.max()].min())}"
+    if sizes.max() < others.min():
+        return f"only up to N = {whole(sizes.max())}"
+    return f"on {won.sum()} of {len(pairs)} cases (no threshold in size)"

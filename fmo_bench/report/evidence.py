@@ -1,0 +1,27 @@
+"""Everything that the sections draw on, computed once."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fmo_bench.report.fits import Fit, fit_all
+from fmo_bench.report.results import Results
+from fmo_bench.report.styles import Styles, series_styles
+from fmo_bench.report.tiers import tier_times
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    results: Results
+    styles: Styles
+    times: pd.DataFrame
+    fits: list[Fit]
+
+    @classmethod
+    def of(cls, results: Results) -> "Evidence":
+        runs = results.runs
+        return cls(results, series_styles(runs), tier_times(results), fit_all(runs))
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        return self.results.runs

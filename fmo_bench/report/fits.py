@@ -1,0 +1,110 @@
+"""How the cost of a step grows with N, measured and in theory."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+SMALLEST_N = 900  # "about 1,000": below it, fixed overheads hide the growth
+SMALLEST_MEMORY = 2**20  # less than this above the floor is the allocator's noise
+AGREEMENT = 0.2
+MEASURES = {"step_flops": "flops per step", "step_seconds": "time per step", "memory": "memory"}
+# Runs that differ only in size. A family is a group, or all the groups that time steps.
+LADDER = ["series", "dimension", "family", "L", "machine"]
+
+
+@dataclass(frozen=True)
+class Exponent:
+    value: float
+    low: float
+    high: float
+    """The ends of the 95% confidence interval."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    series: str
+    dimension: str
+    source: str
+    measure: str
+    sizes: list[float]
+    exponent: Exponent
+    theory: tuple[float, float] | None
+    """A range where the method picks its linear solver by size."""
+
+    @property
+    def judgement(self) -> str:
+        if self.theory is None:
+            return "no theory"
+        fitted, (least, most) = self.exponent, self.theory
+        near = least - AGREEMENT <= fitted.value <= most + AGREEMENT
+        if near and fitted.high - fitted.low <= 1:
+            return "agrees"
+        if near or (fitted.low <= most and least <= fitted.high):
+            return "too uncertain"
+        return "below theory" if fitted.value < least else "above theory"
+
+
+def fit_exponent(sizes: ArrayLike, costs: ArrayLike) -> Exponent | None:
+    """Least squares on logarithms; None without three sizes that span a factor of two."""
+    x, y = np.log(sizes), np.log(costs)
+    if len(x) < 3 or np.ptp(x) < math.log(2):
+        return None
+    x, y = x - x.mean(), y - y.mean()
+    slope = float(x @ y / (x @ x))
+    error = math.sqrt(((y - slope * x) ** 2).sum() / (len(x) - 2) / (x @ x))
+    margin = float(stdtrit(len(x) - 2, 0.975)) * error
+    return Exponent(slope, slope - margin, slope + margin)
+
+
+def theory(solver: str, algebra: str, dimension: str, measure: str) -> tuple[float, float] | None:
+    dense, flat = algebra == "dense", dimension == "2-D"
+    # Nested dissection: N log N entries and N^1.5 work in 2-D, N^(4/3) and N² in 3-D.
+    factor_size = 1 if flat else 4 / 3
+    if solver in ("da-simple", "da-weighted"):
+        return (2, 2) if dense else (1, 1)
+    if solver in ("da-restart", "split"):
+        return (2, 2) if dense else (1, factor_size)
+    if solver not in ("da-penalty", "cholesky"):
+        return None
+    if measure == "memory":
+        return (2, 2) if dense else (factor_size, factor_size)
+    return (3, 3) if dense else (1.5, 1.5) if flat else (2, 2)
+
+
+def step_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs to take the cost of a step from: those made for it, if the suite has any."""
+    if runs["times_steps"].any():
+        return runs[runs["times_steps"]].assign(family="step-*")
+    return runs.assign(family=runs["group"])
+
+
+def cost_runs(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """The runs with a usable value. Solvers that timed no steps still show their memory."""
+    rows = step_runs(runs)
+    if measure != "memory":
+        return rows[rows[measure] > 0]
+    others = runs[~runs["series"].isin(rows["series"])]
+    rows = pd.concat([rows, others.assign(family=others["group"])]).sort_index()
+    return rows[rows[measure] >= SMALLEST_MEMORY]
+
+
+def fit_all(runs: pd.DataFrame) -> list[Fit]:
+    fits = []
+    for measure in MEASURES:
+        rows = cost_runs(runs, measure)
+        for _, ladder in rows[rows["N"] >= SMALLEST_N].groupby(LADDER, sort=False):
+            # Repetitions are not independent evidence of the slope: one point per size.
+            medians = ladder.groupby("N")[measure].median()
+            if exponent := fit_exponent(medians.index.to_numpy(), medians.to_numpy()):
+                run = ladder.iloc[0]
+                source = [run["family"]]
+                source += [f"{run['L']:.0f} loads"] if run["L"] > 1 else []
+                source += [run["machine"]] if runs["machine"].nunique() > 1 else []
+                expected = theory(run["solver"], run["algebra"], run["dimension"], measure)
+                where = (run["series"], run["dimension"], ", ".join(source), measure)
+                fits.append(Fit(*where, list(medians.index), exponent, expected))
+    return fits

@@ -1,0 +1,1 @@
+"""The HTML page: its template, style sheet and script."""

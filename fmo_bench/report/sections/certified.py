@@ -1,0 +1,144 @@
+"""Time to a certified answer: against size, as profiles and as means."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fmo_bench.export.canvas import plot_text
+from fmo_bench.report.blocks import Block, Chart, Column, Marked, Section, Table, Text
+from fmo_bench.report.evidence import Evidence
+from fmo_bench.report.growth import dimensions, plot_tier
+from fmo_bench.report.panels import Panels
+from fmo_bench.report.tiers import (
+    SHIFT,
+    TIERS,
+    Contest,
+    best_attempts,
+    contests,
+    performance_ratios,
+    shifted_geometric_mean,
+)
+from fmo_bench.report.wording import counted, listed, rounded, scientific, tier_name, whole
+
+_PROFILED_CONTESTS = 3
+_RULES = (
+    "The time to a gap is setup, solve and certificate together, at the first checkpoint that "
+    "reaches it. A run that was asked for that gap and missed it, for whatever reason, is a "
+    "failure, and so is one whose claim was refuted. A run told to stop at a looser gap did not "
+    "attempt the tighter one and is not scored on it. Runs that only time steps, and cases proved "
+    "infeasible, are left out."
+)
+
+
+def certified(evidence: Evidence) -> Section:
+    blocks: list[Block] = []
+    if len(evidence.times):
+        sets = contests(evidence.times)
+        blocks = [Text(_RULES), *_against_size(evidence), *_profiles(evidence, sets)]
+        blocks += [_means(evidence, sets), _times(evidence)]
+    return Section("certified", "Time to a certified answer", blocks)
+
+
+def _against_size(evidence: Evidence) -> list[Chart]:
+    attempts = best_attempts(evidence.times)
+    names = dimensions(attempts)
+    if not names or not np.isfinite(attempts["reached"]).any():
+        return []
+    tiers = attempts["tier"].unique()
+    panels = Panels(evidence.styles, len(names), len(tiers))
+    for row, dimension in zip(panels.axes, names, strict=True):
+        for axes, tier in zip(row, tiers, strict=True):
+            chosen = (attempts["dimension"] == dimension) & (attempts["tier"] == tier)
+            plot_tier(panels, axes, attempts[chosen])
+            axes.set_title(f"{dimension}, gap {tier_name(tier)}")
+        row[0].set_ylabel("seconds")
+    caption = "Time to a certified gap against size. A run that did not get there has no point."
+    return [Chart("time-to-gap", caption + evidence.results.hardware_notice, panels.finish())]
+
+
+def _profiles(evidence: Evidence, sets: list[Contest]) -> list[Chart]:
+    rivalries = [
+        (number, contest)
+        for number, contest in enumerate(sets, start=1)
+        if any(t.shape[1] > 1 and np.isfinite(t).any(axis=None) for t in contest.times.values())
+    ]
+    if not (shown := rivalries[:_PROFILED_CONTESTS]):
+        return []
+    tiers = [tier for tier in TIERS if any(tier in contest.times for _, contest in shown)]
+    panels = Panels(evidence.styles, len(shown), len(tiers), linear="y", height=1.9)
+    for row, (number, contest) in zip(panels.axes, shown, strict=True):
+        for axes, tier in zip(row, tiers, strict=True):
+            if tier in contest.times:
+                _draw_profile(panels, axes, contest.times[tier])
+            title = f"Set {number} ({counted(contest.cases, 'case')}), gap {tier_name(tier)}"
+            axes.set(title=plot_text(title), xlabel="time / fastest time")
+        row[0].set_ylabel("share of cases")
+    caption = (
+        "Dolan–Moré performance profiles: the share of cases certified within a given factor of "
+        "the fastest solver's time. A set holds the cases that the same solvers attempted."
+    )
+    if len(shown) < len(rivalries):
+        caption += f" The {len(shown)} sets with the most results are drawn."
+    return [Chart("profiles", caption + evidence.results.hardware_notice, panels.finish())]
+
+
+def _draw_profile(panels: Panels, axes: Axes, times: pd.DataFrame) -> None:
+    ratios = performance_ratios(times)
+    end = 2 * max(ratios.replace(math.inf, 1).max(axis=None), 2)
+    for number, (series, column) in enumerate(ratios.items()):
+        # Each marker has its own place, so that curves that coincide can be told apart.
+        place = end ** ((number + 1) / (ratios.shape[1] + 1))
+        factors = np.unique([1, *column[np.isfinite(column)], place, end])
+        shares = (column.to_numpy()[:, None] <= factors).mean(axis=0)
+        marked = [int(np.searchsorted(factors, place))]
+        panels.line(axes, series, factors, shares, drawstyle="steps-post", markevery=marked)
+    axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1])
+
+
+def _means(evidence: Evidence, sets: list[Contest]) -> Table:
+    columns = [Column("set", whole), Column("groups"), Column("cases", whole)]
+    columns += [Column("charge (s)", rounded), Column("solver")]
+    tiers = [tier for tier in TIERS if any(tier in contest.times for contest in sets)]
+    for span in (f"gap {tier_name(tier)}" for tier in tiers):
+        columns += [Column("certified", whole, span), Column("mean (s)", rounded, span)]
+    rows = []
+    for number, contest in enumerate(sets, start=1):
+        for series in contest.times[TIERS[0]]:
+            row = [number, listed(contest.groups, 3), contest.cases, contest.charge, series]
+            for tier in tiers:
+                if (times := contest.times.get(tier, {}).get(series)) is None:
+                    row += [None, None]
+                    continue
+                solved = int(np.isfinite(times).sum())
+                mean = shifted_geometric_mean(times, contest.charge)
+                row += [solved, mean if solved == len(times) else Marked(mean, "†")]
+            rows.append(row)
+    caption = (
+        f"Shifted geometric means of the time to a certified gap (shift {SHIFT} s). Means compare "
+        "within a set only. † Includes failures, each charged twice the set's longest time limit "
+        "or run. A dash: not attempted."
+    )
+    return Table("geometric-means", caption + evidence.results.hardware_notice, columns, rows)
+
+
+def _times(evidence: Evidence) -> Table:
+    rows: dict[tuple[str, str, str], list[Any]] = {}
+    for run in evidence.times.sort_values(["N", "case"], kind="stable").itertuples():
+        start = [run.group, run.case, run.N, run.series, run.outcome, run.gap]
+        row = rows.setdefault((run.group, run.case, run.series), start)
+        if math.isfinite(run.reached):
+            row.append(run.reached if run.attempted else Marked(run.reached, "†"))
+        else:
+            row.append("failed" if run.attempted else None)
+    columns = [Column("group"), Column("case"), Column("N", whole), Column("solver")]
+    columns += [Column("outcome"), Column("final gap", scientific)]
+    columns += [Column(tier_name(tier), rounded, "seconds to a gap of") for tier in TIERS]
+    caption = (
+        "Time to a certified gap on each case, as the median of the repetitions. † Reached though "
+        "not asked for, and not scored. A dash: not attempted."
+    )
+    caption += evidence.results.hardware_notice
+    return Table("time-to-gap", caption, columns, list(rows.values()))

@@ -1,0 +1,68 @@
+"""Pictures of the certified designs."""
+
+import re
+import zlib
+
+import pandas as pd
+
+from fmo_bench.cases.storage import load_problem
+from fmo_bench.errors import InputError
+from fmo_bench.export.npz import read_design
+from fmo_bench.export.picture import draw_design
+from fmo_bench.report.blocks import Block, Chart, Section, Text
+from fmo_bench.report.evidence import Evidence
+from fmo_bench.report.wording import listed, precise, scientific
+
+MOST_PICTURES = 6
+_LEGEND = (
+    "Colour is the trace of E. Strokes are the axes of E's stiffest mode, longer where the "
+    "material is stiffer along them. Triangles are supports and arrows loads. Each picture is the "
+    "cheapest certified design that any solver found for its case."
+)
+_RULE = (
+    f" At most {MOST_PICTURES} cases are drawn: the largest of each dimension and number of loads "
+    "in turn, with designs certified to 1e-2 first."
+)
+
+
+def designs(evidence: Evidence) -> Section:
+    candidates = _candidates(evidence)
+    charts: list[Chart] = []
+    reasons: dict[str, list[str]] = {}
+    for entry in candidates.itertuples():
+        if len(charts) == MOST_PICTURES:
+            break
+        try:
+            problem = load_problem(evidence.results.folder / entry.problem)
+            design = read_design(evidence.results.folder / entry.design)
+        except (InputError, OSError):
+            reasons.setdefault("the stored files are missing or unreadable", []).append(entry.case)
+            continue
+        if problem.mesh is None:
+            reasons.setdefault("the source gives no coordinates", []).append(entry.case)
+        elif design.shape != (problem.m, problem.k, problem.k):
+            reasons.setdefault("the stored design is another case's", []).append(entry.case)
+        else:
+            gap = "unknown" if pd.isna(entry.gap) else scientific(entry.gap)
+            caption = f"{entry.case} by {entry.series}: cost {precise(entry.objective)}, gap {gap}."
+            figure = draw_design(problem, problem.mesh, design)
+            charts.append(Chart(f"design-{file_stem(entry.case)}", caption, figure))
+    blocks: list[Block] = []
+    if charts:
+        blocks = [Text(_LEGEND + (_RULE if len(candidates) > MOST_PICTURES else "")), *charts]
+    blocks += [Text(f"No picture of {listed(cases)}: {why}.") for why, cases in reasons.items()]
+    return Section("designs", "Designs", blocks)
+
+
+def file_stem(name: str) -> str:
+    """The name itself if it is safe on every file system and in LaTeX; else one as distinct."""
+    safe = re.sub(r"[^a-z0-9_-]+", "-", name.lower()).strip("-")[:60]
+    return safe if safe == name else f"{safe}-{zlib.crc32(name.encode()):08x}"
+
+
+def _candidates(evidence: Evidence) -> pd.DataFrame:
+    stored = pd.DataFrame(evidence.results.designs, columns=["run", "problem", "design"])
+    rows = evidence.runs.merge(stored.dropna().astype(object), on="run").drop_duplicates("case")
+    rows = rows.assign(rough=~(rows["gap"] <= 1e-2)).sort_values("N", ascending=False)
+    turn = rows.groupby(["rough", "dimension", "L"]).cumcount()
+    return rows.assign(turn=turn).sort_values(["rough", "turn", "dimension", "L"])

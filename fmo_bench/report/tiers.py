@@ -1,0 +1,114 @@
+"""Time to a certified gap, and the scores built on it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fmo_bench.report.results import Results
+
+TIERS = (1e-2, 1e-3, 1e-4)
+SHIFT = 0.1  # seconds; differences among times below it count for little
+# More time would not have helped these runs.
+_HOPELESS = ("memory_limit", "skipped", "inaccurate", "wrong")
+_DESCRIPTION = ["solver", "label", "algebra", "threads", "dimension", "N", "L", "machine"]
+
+
+def tier_times(results: Results) -> pd.DataFrame:
+    """One row for each tier, group, case and series, with medians over the repetitions.
+
+    `reached` is the time to the tier, infinite for a failure. `attempted` is false where the run
+    was told to stop at a looser gap. `lasted` is how long it is known not to have got there.
+    """
+    runs = results.solves
+    proved_infeasible = runs.loc[runs["outcome"] == "infeasible", "case"]
+    solved = runs.loc[runs["objective"].notna(), "case"]
+    runs = runs[~runs["case"].isin(set(proved_infeasible) - set(solved))]
+    asked = runs["tol"].fillna(runs.groupby(["group", "series"])["tol"].transform("max"))
+    lasted = runs["seconds"].mask(runs["status"] == "time_limit", _to_limit(runs)).fillna(0)
+    lasted = lasted.mask(runs["outcome"].isin(_HOPELESS), math.inf)
+    each_run = pd.concat(
+        runs.assign(
+            tier=tier,
+            reached=_first_time(runs, results.history, tier),
+            attempted=~(asked > tier),
+            lasted=lasted,
+        )
+        for tier in TIERS
+    )
+    summary = {
+        **dict.fromkeys(_DESCRIPTION, "first"),
+        **dict.fromkeys(["reached", "lasted", "gap", "seconds", "time_limit"], "median"),
+        "attempted": "all",
+        "outcome": lambda outcomes: next((o for o in outcomes if o != "optimal"), "optimal"),
+    }
+    keys = ["tier", "group", "case", "series"]
+    return each_run.groupby(keys, sort=False).agg(summary).reset_index()
+
+
+def _to_limit(runs: pd.DataFrame) -> pd.Series:
+    return runs[["seconds", "time_limit"]].max(axis=1)
+
+
+def _first_time(runs: pd.DataFrame, history: pd.DataFrame, tier: float) -> pd.Series:
+    first = history[history["gap"] <= tier].groupby("run")["seconds"].min()
+    at_checkpoint = runs["run"].map(first).astype(float)
+    times = at_checkpoint.fillna(runs["seconds"].where(runs["gap"] <= tier))
+    # A wrong answer must not score, however fast it came.
+    return times.mask(runs["claim_refuted"]).fillna(math.inf)
+
+
+def best_attempts(times: pd.DataFrame) -> pd.DataFrame:
+    """The attempts, with one row where several groups ran a series on the same case."""
+    attempts = times[times["attempted"].astype(bool)]
+    ranked = attempts.sort_values(["reached", "lasted"], ascending=[True, False], kind="stable")
+    return ranked.drop_duplicates(["tier", "case", "series"]).sort_index()
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Cases on which the same series attempted the same tiers, so that scores compare."""
+
+    groups: list[str]
+    times: dict[float, pd.DataFrame]
+    """By tier: cases × series."""
+    charge: float
+    """The seconds that a failure costs."""
+
+    @property
+    def cases(self) -> int:
+        return len(next(iter(self.times.values())))
+
+
+def contests(times: pd.DataFrame) -> list[Contest]:
+    """The one with the most results first."""
+    attempts = best_attempts(times)
+    fields: dict[frozenset, list[str]] = {}
+    for case, rows in attempts.groupby("case", sort=False):
+        field = frozenset(zip(rows["tier"], rows["series"], strict=True))
+        fields.setdefault(field, []).append(case)
+    found = []
+    for field in sorted(fields, key=lambda field: -len(field) * len(fields[field])):
+        rows = attempts[attempts["case"].isin(fields[field])]
+        by_tier = {
+            tier: part.pivot(index="case", columns="series", values="reached")[
+                part["series"].unique()
+            ]
+            for tier, part in rows.groupby("tier", sort=False)
+        }
+        longest = _to_limit(rows).fillna(0).max()
+        found.append(Contest(list(rows["group"].unique()), by_tier, 2 * max(longest, SHIFT)))
+    return found
+
+
+def shifted_geometric_mean(times: ArrayLike, charge: float) -> float:
+    charged = np.where(np.isfinite(times), times, charge)
+    return float(np.exp(np.log(charged + SHIFT).mean()) - SHIFT)
+
+
+def performance_ratios(times: pd.DataFrame) -> pd.DataFrame:
+    """Dolan and Moré's ratio of each time to the case's best; infinite for a failure."""
+    times = times.clip(lower=1e-9)
+    return times.div(times.min(axis=1), axis=0).fillna(math.inf)
