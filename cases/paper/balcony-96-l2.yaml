@@ -1,0 +1,9 @@
+# A cantilever, loaded along its top edge or by a pull on its free end.
+mesh: {box: [12, 8], cells: [12, 8]}
+supports:
+  - {where: {x: 0}, fix: [x, y]}
+loads:
+  - [{where: {y: 8}, traction: [0, -0.1]}]
+  - [{where: {x: 12, y: [6, 8]}, force: [2, 0]}]
+material: {min_eigenvalue: 0.001, min_trace: 0.003, max_trace: 3}
+compliance: {factor: 3}
