@@ -139,6 +139,13 @@ def test_slowing_every_solver_is_not_taken_for_a_slow_machine(gate):
     assert gate(runs).text.count("slowdown") == len(SOLVERS)
 
 
+def test_a_long_run_is_also_judged_alone(gate):
+    runs = baseline()
+    runs.loc[runs.case == "beam", "seconds_solve"] *= 5
+    text = gate(runs).text
+    assert "sdp (sparse) on small/beam: slowdown" in text and text.count("REGRESSION") == 1
+
+
 def test_improvements_and_new_rows_pass(gate):
     assert not gate(scaled("split", ["iterations", "flops", *CLOCKS], 0.1)).regressed
     assert not gate(baseline(), old=altered("split", status="error", objective=None)).regressed

@@ -5,12 +5,24 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import geometric_mean
 
-from fmo_bench.measure.findings import Finding, Pair, Row, by_name, change, stopped_by_clock
+from fmo_bench.measure.findings import (
+    Finding,
+    Pair,
+    Row,
+    by_name,
+    change,
+    describe,
+    stopped_by_clock,
+)
 
 WORK_FACTOR = 1.4  # rounding on another CPU can move the stop by one checkpoint
 MEMORY_FACTOR = 1.5
 MEMORY_SLACK_BYTES = 16 * 2**20  # allocators and libraries differ by this much
 SLOWDOWN_FACTOR = 2.5
+# Pooling dilutes a slowdown of one path, such as sparse algebra. So a run that is long enough to
+# be timed alone is judged alone too, with more room for noise.
+LONE_SLOWDOWN_FACTOR = 4.0
+LONE_SECONDS = 0.05
 
 # Steps alone, since set-up and certificate can hide them; then all that a user waits for.
 _CLOCKS = {
@@ -56,7 +68,19 @@ def speed_findings(pairs: list[Pair]) -> Iterator[Finding]:
             ratios = [ratio for run in runs if (ratio := _slowdown(run, columns)) is not None]
             if ratios:
                 pooled[clock] = geometric_mean(ratios)
-        yield _speed_verdict(solver, pooled)
+        verdict = _speed_verdict(solver, pooled)
+        yield verdict
+        if not verdict.regression:
+            yield from _lone_slowdowns(runs)
+
+
+def _lone_slowdowns(runs: list[list[Pair]]) -> Iterator[Finding]:
+    for run in runs:
+        ratio = _slowdown(run, _CLOCKS["solve time"]) or 0.0
+        shortest = min(before["seconds_solve"] or 0.0 for before, _ in run)
+        if ratio > LONE_SLOWDOWN_FACTOR and shortest >= LONE_SECONDS:
+            text = f"slowdown beyond x{LONE_SLOWDOWN_FACTOR:g}: solve time x{ratio:.2f}"
+            yield Finding(True, f"{describe(run[0][0])}: {text}, relative to the calibration")
 
 
 def _speed_verdict(solver: str, pooled: dict[str, float]) -> Finding:

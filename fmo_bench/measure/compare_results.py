@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from fmo_bench.measure.findings import Finding, Row, change, describe, stopped_by_clock
 
 OBJECTIVE_DRIFT = 0.02  # of a run that has not converged, whose path depends on rounding
-GAP_FACTOR = 1.5
+GAP_FACTOR = 3.0  # restarts make a small gap sensitive to rounding
 GAP_RISE = 0.05
+NEGLIGIBLE_GAP = 1e-5
 ROUNDING = 1e-6
 PUBLISHED_DIGITS = 1e-5
 
@@ -51,7 +52,7 @@ def _accuracy_findings(before: Row, after: Row) -> Iterator[Finding]:
         yield Finding(moved, change("objective", before, after))
     was, now = before["gap"], after["gap"]
     if was is not None and now is not None:
-        allowed = max(tol, min(GAP_FACTOR * was, was + GAP_RISE)) + ROUNDING
+        allowed = max(tol, NEGLIGIBLE_GAP, min(GAP_FACTOR * was, was + GAP_RISE))
         if now > allowed:
             yield Finding(True, change("gap", before, after))
 
