@@ -51,8 +51,8 @@ def parse_yaml(text: str, origin: str) -> Any:
 
 def _check_extent(events: Iterable[Any], origin: str) -> None:
     """Measure the data as it would be with every alias expanded, without building it."""
-    extents: dict[str, tuple[int, int]] = {}
-    opened: list[tuple[str, int]] = []
+    extents: dict[str | None, tuple[int, int]] = {}
+    opened: list[tuple[str | None, int]] = []
     deepest, values = [0], 0
     for event in events:
         if getattr(event, "tag", None) is not None:
@@ -74,7 +74,7 @@ def _check_extent(events: Iterable[Any], origin: str) -> None:
         elif isinstance(event, yaml.ScalarEvent):
             values += 1
         if deepest[-1] > MAX_DEPTH:
-            raise TooLargeError(f"{origin}: nests deeper than {MAX_DEPTH} levels. Flatten it.")
+            raise _too_deep(origin)
         if values > MAX_VALUES:
             raise TooLargeError(
                 f"{origin}: holds more than {MAX_VALUES:,} values, counting what its aliases "
@@ -100,6 +100,9 @@ def _check_keys(node: yaml.Node, origin: str) -> None:
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, origin: str) -> InputError:
+    # libyaml looks ahead, so its own limit can be met before ours.
+    if "nesting depth" in str(error.problem):
+        return _too_deep(origin)
     mark = error.problem_mark or error.context_mark
     line = "".join(text.split("\n")[mark.line : mark.line + 1]) if mark else ""
     if re.match(r" *\t", line):
@@ -108,6 +111,10 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, origin: str) -> InputE
     context = f" {error.context} from line {start.line + 1}" if start else ""
     remedy = "Check brackets, quotes and indentation."
     return _refusal(origin, mark, f"not valid YAML: {error.problem}{context}. {remedy}")
+
+
+def _too_deep(origin: str) -> InputError:
+    return TooLargeError(f"{origin}: nests deeper than {MAX_DEPTH} levels. Flatten it.")
 
 
 def _refusal(origin: str, mark: Any, reason: str) -> InputError:

@@ -4,6 +4,8 @@ Cells that share a facet can only move as one rigid part. So the question is whe
 few rigid motions can all vanish at the supports and agree wherever parts share a node.
 """
 
+import logging
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -16,6 +18,7 @@ MAX_PARTS = 200
 
 # A motion resisted less than this leaves BᵀB singular to working precision.
 _SLACK = 1e-7
+_LOG = logging.getLogger("fmo_bench")
 
 
 class _Part:
@@ -37,7 +40,7 @@ class _Part:
 
     def restraints(self, fixed: Mask) -> Floats:
         held = np.arange(len(fixed), dtype=np.int32)[self.nodes][fixed[self.nodes].any(axis=1)]
-        return np.linalg.qr(self.motions(held)[fixed[held]], mode="r")
+        return _condensed(self.motions(held)[fixed[held]])
 
 
 def require_held(domain: Domain, fixed: Mask, origin: str) -> None:
@@ -63,9 +66,10 @@ def _require_parts_held(domain: Domain, labels: Indices, fixed: Mask, origin: st
     parts = [
         _Part(domain.points, nodes) for nodes in np.split(members.indices, members.indptr[1:-1])
     ]
-    joints = np.flatnonzero(members.sum(axis=0) > 1)
+    joints = np.flatnonzero(members.sum(axis=0) > 1).astype(np.int32)
     motion = _free_motion(_equations(parts, members[:, joints], joints, fixed))
     if motion is None:
+        _LOG.warning("%s: the mesh has %d parts that share no facet.", origin, count)
         return
     motions = motion.reshape(count, -1)
     index = int(np.linalg.norm(motions, axis=1).argmax())
@@ -93,22 +97,26 @@ def _membership(domain: Domain, labels: Indices) -> sp.csr_array:
 
 def _equations(parts: list[_Part], members: sp.csr_array, joints: Indices, fixed: Mask) -> Floats:
     """Rows that vanish on the parts' motions exactly if supports and joints allow them."""
-    blocks = [((index,), part.restraints(fixed)) for index, part in enumerate(parts)]
-    width = blocks[0][1].shape[1]
-    terms: list[tuple[tuple[int, ...], Floats]] = [*blocks]
+    terms = [([index], part.restraints(fixed)) for index, part in enumerate(parts)]
+    width = terms[0][1].shape[1]
     shared = members.toarray()
     leaders = shared.argmax(axis=0)
     for index, part in enumerate(parts):
         for leader in set(leaders[shared[index]].tolist()) - {index}:
             nodes = joints[shared[index] & (leaders == leader)]
             gaps = np.concatenate([part.motions(nodes), -parts[leader].motions(nodes)], axis=2)
-            terms.append(((index, leader), np.linalg.qr(gaps.reshape(-1, 2 * width), mode="r")))
+            terms.append(([index, leader], _condensed(gaps.reshape(-1, 2 * width))))
     rows = []
     for indices, block in terms:
         row = np.zeros((len(block), len(parts), width))
         row[:, indices] = block.reshape(len(block), len(indices), width)
         rows.append(row.reshape(len(block), len(parts) * width))
-    return np.linalg.qr(np.concatenate(rows), mode="r")
+    return _condensed(np.concatenate(rows))
+
+
+def _condensed(equations: Floats) -> Floats:
+    """At most as many rows as columns, with the same singular values."""
+    return np.asarray(np.linalg.qr(equations, mode="r"))
 
 
 def _free_motion(equations: Floats) -> Floats | None:

@@ -68,7 +68,7 @@ def _name_and_kind(path: Path) -> tuple[str, str]:
     for suffix, kind in _KINDS.items():
         if path.name.lower().endswith(suffix):
             return path.name[: -len(suffix)] or path.name, kind
-    if path.suffix.lower() in MESH_FORMATS:
+    if path.suffix.lower() in MESH_FORMATS.keys() - {".dat"}:
         raise InputError(
             f"{path}: is a mesh, which has no loads or supports. "
             "Name it in a case file, as mesh: {file: ...}."

@@ -83,7 +83,8 @@ def _cards(text: str) -> Iterator[tuple[str, list[str]]]:
             fields += data
             continue
         yield name, fields
-        name, fields = head.rstrip("* "), data
+        # meshio writes its second-order solids as CTETRA_ and CHEXA_.
+        name, fields = head.rstrip("*_ "), data
         if name.startswith("ENDDATA"):
             return
         if name.startswith("GRID ") or name.split(" ")[0] in _ELEMENTS.keys() - {name}:

@@ -103,8 +103,6 @@ def _block(block: meshio.CellBlock) -> tuple[str, Integers]:
     if block.type.startswith("polyhedron"):
         return block.type, np.zeros((1, 1), dtype=np.int64)
     nodes = np.asarray(block.data, dtype=np.int64)
-    if block.type == "pixel":
-        return "quad", nodes[:, [0, 1, 3, 2]]
     if block.type == "polygon" and nodes.shape[1] in (3, 4):
         return ("triangle", "quad")[nodes.shape[1] - 3], nodes
     return block.type, nodes
