@@ -25,12 +25,14 @@ def _draw_supports(axes: Axes, mesh: Mesh, view: Floats, size: float) -> list[Li
         points = mesh.points[nodes]
         if len(points):
             x, y = (points[thin(points, spacing)] @ view).T
-            entries += axes.plot(x, y, "^", mfc=fill, mec="black", mew=0.5, ms=3, label=label)
+            rim = "white" if fill == "black" else "black"
+            entries += axes.plot(x, y, "^", mfc=fill, mec=rim, mew=0.4, ms=4.5, label=label)
     return entries
 
 
 def _draw_loads(axes: Axes, mesh: Mesh, loads: Floats, view: Floats, size: float) -> list[Line2D]:
     entries: list[Line2D] = []
+    middle = (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2
     numbered = len(loads) <= len(LOAD_COLOURS)
     for number, load in enumerate(loads):
         forces = nodal(mesh, load)
@@ -42,7 +44,11 @@ def _draw_loads(axes: Axes, mesh: Mesh, loads: Floats, view: Floats, size: float
         # The floor keeps the direction of a small force readable.
         arrows = forces[shown] / lengths * np.maximum(lengths / lengths.max(), 0.4) @ view
         arrows *= 0.1 * size
-        tails = mesh.points[shown] @ view
+        # Arrows that push end at their node, so that they stay off the design.
+        pushes = (
+            (mesh.points[shown] - middle) * forces[shown]
+        ).sum() < -1e-6 * size * lengths.sum()
+        tails = mesh.points[shown] @ view - pushes * arrows
         colour = LOAD_COLOURS[number if numbered else 0]
         axes.quiver(
             *tails.T,
@@ -57,7 +63,7 @@ def _draw_loads(axes: Axes, mesh: Mesh, loads: Floats, view: Floats, size: float
             linewidth=0.25,
             zorder=4,
         )
-        axes.update_datalim(tails + arrows)
+        axes.update_datalim(np.vstack([tails, tails + arrows]))
         label = f"load {number + 1}" if numbered else f"{len(loads)} loads"
         if numbered or not entries:
             entries.append(Line2D([], [], color=colour, label=label))

@@ -17,7 +17,7 @@ from fmo_bench.export.principal import principal_directions, traces
 from fmo_bench.problem import Floats, Mesh, Problem
 
 SOLID_SHARE = 0.7  # of the cost, held by the cells that a 3-D view shows
-_STROKES = {2: 700, 3: 1200}  # about as many as print at column width can tell apart
+_STROKES = {2: 450, 3: 1200}  # about as many as print at column width can tell apart
 
 # An orthographic camera with z up: its right and up axes, and the way to the eye.
 _EYE = np.array([0.45, -0.8, 0.4]) / np.linalg.norm([0.45, -0.8, 0.4])
@@ -37,7 +37,7 @@ def draw_design(problem: Problem, mesh: Mesh, design: Floats) -> Figure:
     view = np.eye(2) if flat else _CAMERA
     width, height = np.ptp(points @ view, axis=0)
     panel = float(np.clip(0.9 * COLUMN * height / width, 0.6, 3.2 if flat else 2.2))
-    figure = new_figure(COLUMN, (panel if flat else 2 * panel + 0.2) + 0.95)
+    figure = new_figure(COLUMN, (panel if flat else 2 * panel + 0.3) + 1.25)
     panels = figure.subplots(1 if flat else 2, squeeze=False)[:, 0]
     colours = _colour_scale(traces(design))
     title = f"{plot_text(problem.name, 36)}: {problem.m:,} elements"
@@ -48,7 +48,7 @@ def draw_design(problem: Problem, mesh: Mesh, design: Floats) -> Figure:
     else:
         _draw_solid(panels[0], panels[1], problem, mesh, design, colours)
         panels[0].set_title(f"{title}\nThe stiffest cells, with {SOLID_SHARE:.0%} of the material")
-        panels[1].set_title("Principal stiffness directions")
+        panels[1].set_title("Principal stiffness directions (z is up)")
     for axes in panels:
         entries = draw_marks(axes, mesh, problem.loads, view, max(width, height))
         axes.set_aspect("equal", adjustable="datalim")
@@ -56,7 +56,7 @@ def draw_design(problem: Problem, mesh: Mesh, design: Floats) -> Figure:
         axes.autoscale_view()
         axes.set_axis_off()
     bar = figure.colorbar(colours, ax=panels, location="bottom", aspect=40, shrink=0.8, pad=0.02)
-    bar.set_label("tr E")
+    bar.set_label("tr E (square-root scale)" if isinstance(colours.norm, PowerNorm) else "tr E")
     bar.ax.locator_params(nbins=5)
     figure.legend(
         handles=entries, loc="outside lower center", ncols=4, handlelength=1.2, columnspacing=1.2

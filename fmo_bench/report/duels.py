@@ -22,29 +22,33 @@ class Duel:
     evidence: str
 
 
+_NOT_RUN = Duel(f"{CANNOT_SAY} (not run side by side)", "")
+
+
 def step_duel(runs: pd.DataFrame, rival: str, algebra: str) -> Duel:
-    rows = step_runs(runs)
+    rows = step_runs(runs, "dimension")
     keys = ["case", "solver", "label", "algebra", "threads", "machine", "dimension", "N"]
     medians = rows[rows["step_seconds"] > 0].groupby(keys)["step_seconds"].median().reset_index()
     pairs = _pairs(medians, rival, algebra)
     if pairs.empty:
-        return Duel(CANNOT_SAY, "no case has steps of both, timed on one machine")
+        return _NOT_RUN
     pairs["ratio"] = pairs["step_seconds_rival"] / pairs["step_seconds"]
     pairs["score"] = _score(pairs["ratio"])
     clauses = []
     for dimension, part in pairs.groupby("dimension"):
         ratios = part.groupby("N")["ratio"].median()
-        ends = [f"{rounded(ratios[n])} at N = {whole(n)}" for n in ratios.index[[0, -1]]]
-        clauses.append(f"{listed(ends)} in {dimension}")
-    lead = f"a step of {rival} takes as long as this many of {CHALLENGER}"
-    return Duel(_answer(pairs), f"{lead}: {'; '.join(clauses)}")
+        ends = [f"{rounded(ratios[n])}× at N = {whole(n)}" for n in ratios.index[[0, -1]]]
+        clauses.append(f"in {dimension}, {listed(ends)}")
+    lead = f"the time of a {rival} step over that of a {CHALLENGER} step is"
+    return Duel(_answer(pairs), f"{lead}, {'; '.join(clauses)}")
 
 
 def tier_duel(times: pd.DataFrame, rival: str, algebra: str, tier: float) -> Duel:
     attempts = best_attempts(times)
     pairs = _pairs(attempts[attempts["tier"] == tier], rival, algebra)
+    pairs = pairs[(pairs["outcome"] != "skipped") | (pairs["outcome_rival"] != "skipped")].copy()
     if pairs.empty:
-        return Duel(CANNOT_SAY, "on no case did both attempt it, on one machine")
+        return _NOT_RUN
     ours, theirs = pairs["reached"], pairs["reached_rival"]
     both = np.isfinite(ours) & np.isfinite(theirs)
     pairs["ratio"] = (theirs / ours).where(both)
@@ -52,7 +56,11 @@ def tier_duel(times: pd.DataFrame, rival: str, algebra: str, tier: float) -> Due
     # A run that was stopped before the other succeeded might yet have won.
     pairs.loc[np.isfinite(ours) & ~both & (pairs["lasted_rival"] >= ours), "score"] = 1
     pairs.loc[np.isfinite(theirs) & ~both & (pairs["lasted"] >= theirs), "score"] = -1
-    return Duel(_answer(pairs), _tier_evidence(pairs, rival))
+    if pairs["score"].notna().any():
+        return Duel(_answer(pairs), _tier_evidence(pairs, rival))
+    arrived = [n for n, t in ((CHALLENGER, ours), (rival, theirs)) if np.isfinite(t).any()]
+    why = f"{listed(arrived)} got there, but ran longer" if arrived else "neither got there"
+    return Duel(f"{CANNOT_SAY} ({why})", _tier_evidence(pairs, rival))
 
 
 def _tier_evidence(pairs: pd.DataFrame, rival: str) -> str:
@@ -93,15 +101,16 @@ def _score(ratio: pd.Series) -> pd.Series:
 
 def _answer(pairs: pd.DataFrame) -> str:
     decided = pairs[pairs["score"].notna()]
-    if decided.empty:
-        return CANNOT_SAY
     answers = {name: _answer_by_size(part) for name, part in decided.groupby("dimension")}
-    if list(answers.values()) in (["no", "no"], ["a draw", "a draw"]):
+    if (decided["score"] > 0).all():
+        sizes = between(whole(decided["N"].min()), whole(decided["N"].max()))
+        answer = f"yes, at every size compared (N = {sizes})"
+    elif set(answers.values()) in ({"no"}, {"a draw"}):
         answer = next(iter(answers.values()))
     else:
-        answer = "; ".join(f"{text} in {dimension}" for dimension, text in answers.items())
+        answer = ", ".join(f"{text} in {dimension}" for dimension, text in answers.items())
     if len(decided) < len(pairs):
-        answer += f" ({len(decided)} of {len(pairs)} cases decided)"
+        answer += f", with {len(pairs) - len(decided)} of {len(pairs)} cases undecided"
     return answer
 
 
@@ -109,9 +118,9 @@ def _answer_by_size(pairs: pd.DataFrame) -> str:
     won = pairs["score"] > 0
     if not won.any():
         return "no" if pairs["score"].any() else "a draw"
-    sizes, others = pairs.loc[won, "N"], pairs.loc[~won, "N"]
     if won.all():
-        return f"yes at all sizes run (N = {between(whole(sizes.min()), whole(sizes.max()))})"
+        return "yes"
+    sizes, others = pairs.loc[won, "N"], pairs.loc[~won, "N"]
     if (sizes > others.max()).any():
         return f"yes from N = {whole(sizes[sizes > others.max()].min())}"
     if sizes.max() < others.min():

@@ -75,21 +75,16 @@ def theory(solver: str, algebra: str, dimension: str, measure: str) -> tuple[flo
     return (3, 3) if dense else (1.5, 1.5) if flat else (2, 2)
 
 
-def step_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs to take the cost of a step from: those made for it, if the suite has any."""
-    if runs["times_steps"].any():
-        return runs[runs["times_steps"]].assign(family="step-*")
-    return runs.assign(family=runs["group"])
+def step_runs(runs: pd.DataFrame, *within: str) -> pd.DataFrame:
+    """The runs made to time steps; for values of `within` that have none, all the others."""
+    covered = runs.groupby(list(within))["times_steps"].transform("any").astype(bool)
+    rows = runs[runs["times_steps"] | ~covered]
+    return rows.assign(family=rows["group"].mask(rows["times_steps"], "step-*"))
 
 
 def cost_runs(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """The runs with a usable value. Solvers that timed no steps still show their memory."""
-    rows = step_runs(runs)
-    if measure != "memory":
-        return rows[rows[measure] > 0]
-    others = runs[~runs["series"].isin(rows["series"])]
-    rows = pd.concat([rows, others.assign(family=others["group"])]).sort_index()
-    return rows[rows[measure] >= SMALLEST_MEMORY]
+    rows = step_runs(runs, "series", "dimension")
+    return rows[rows[measure] > (SMALLEST_MEMORY if measure == "memory" else 0)]
 
 
 def fit_all(runs: pd.DataFrame) -> list[Fit]:

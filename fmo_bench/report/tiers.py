@@ -12,7 +12,7 @@ from fmo_bench.report.results import Results
 TIERS = (1e-2, 1e-3, 1e-4)
 SHIFT = 0.1  # seconds; differences among times below it count for little
 # More time would not have helped these runs.
-_HOPELESS = ("memory_limit", "skipped", "inaccurate", "wrong")
+_HOPELESS = ("memory_limit", "inaccurate", "wrong")
 _DESCRIPTION = ["solver", "label", "algebra", "threads", "dimension", "N", "L", "machine"]
 
 
@@ -45,7 +45,17 @@ def tier_times(results: Results) -> pd.DataFrame:
         "outcome": lambda outcomes: next((o for o in outcomes if o != "optimal"), "optimal"),
     }
     keys = ["tier", "group", "case", "series"]
-    return each_run.groupby(keys, sort=False).agg(summary).reset_index()
+    times = each_run.groupby(keys, sort=False).agg(summary).reset_index()
+    return times.assign(lasted=times["lasted"].mask(times["outcome"] == "skipped", _outrun(times)))
+
+
+def _outrun(times: pd.DataFrame) -> pd.Series:
+    """A skipped run would miss a tier for as long as its ladder's last run did; else unknown."""
+    ran = times[times["outcome"] != "skipped"].sort_values("N")
+    ran = ran.assign(missed=ran["lasted"].where(ran["reached"] == math.inf, 0))
+    ladder = ["tier", "group", "series"]
+    last = ran.drop_duplicates(ladder, keep="last")[[*ladder, "missed"]]
+    return times[ladder].merge(last, how="left")["missed"].fillna(0)
 
 
 def _to_limit(runs: pd.DataFrame) -> pd.Series:

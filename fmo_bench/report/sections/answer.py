@@ -1,5 +1,7 @@
 """The opening question, answered from the data."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from fmo_bench.report.audit import alerts
 from fmo_bench.report.blocks import Block, Chart, Column, Section, Table, Text
 from fmo_bench.report.duels import CHALLENGER, RIVALS, Duel, step_duel, tier_duel
 from fmo_bench.report.evidence import Evidence
-from fmo_bench.report.fits import cost_runs
+from fmo_bench.report.fits import step_runs
 from fmo_bench.report.growth import dimensions, plot_costs, plot_tier
 from fmo_bench.report.panels import Panels, share_range
 from fmo_bench.report.tiers import TIERS, best_attempts
@@ -41,35 +43,45 @@ def answer(evidence: Evidence) -> Section:
         for rival in RIVALS
     }
     blocks: list[Block] = [*alerts(evidence.runs), Text(_INTRODUCTION)]
-    for algebra in ALGEBRAS:
-        sentences = (_sentence(f"Against {r}", duels[algebra, r][None]) for r in RIVALS)
-        blocks.append(Text(" ".join(sentences), f"Per step, {algebra}."))
-    for algebra in ALGEBRAS:
-        sentences = (_accuracy_sentences(rival, duels[algebra, rival]) for rival in RIVALS)
-        blocks.append(Text(" ".join(sentences), f"To a certified accuracy, {algebra}."))
+    blocks += [Text(_in_short(duels, a, [None]), f"Per step, {a}.") for a in ALGEBRAS]
+    blocks += [Text(_in_short(duels, a, TIERS), f"To a certified gap, {a}.") for a in ALGEBRAS]
     attempts = best_attempts(evidence.times)
     tier = HEADLINE_TIER if (attempts["tier"] == HEADLINE_TIER).any() else TIERS[0]
     attempts = attempts[attempts["tier"] == tier]
     blocks += _fastest(attempts, tier)
     if evidence.runs["solver"].isin(["split", "da-restart"]).any():
         blocks.append(Text(_FIXED_SOLVE, "Beyond the paper."))
-    blocks += [_headline(evidence, attempts, tier), _summary(duels)]
+    blocks += [_headline(evidence, attempts, tier), *_in_detail(duels), _summary(duels)]
     return Section("answer", "Does the O(N²) scheme beat the O(N³) one?", blocks)
 
 
-def _sentence(opening: str, duel: Duel) -> str:
-    return f"{opening}: {duel.answer}. {duel.evidence[0].upper()}{duel.evidence[1:]}."
+def _in_short(duels: Duels, algebra: str, measures: Sequence[float | None]) -> str:
+    """Rivals and tiers with the same answer share their words."""
+    rivals: dict[str, list[str]] = {}
+    for rival in RIVALS:
+        answers = _alike({tier: duels[algebra, rival][tier].answer for tier in measures})
+        clauses = [f"at {tiers}, {text}" for text, tiers in answers.items()]
+        words = "; ".join(clauses if len(answers) > 1 else answers)
+        rivals.setdefault(words, []).append(rival)
+    return " ".join(f"Against {listed(names)}: {words}." for words, names in rivals.items())
 
 
-def _accuracy_sentences(rival: str, duels: dict[float | None, Duel]) -> str:
-    """Tiers with the same result share a sentence."""
-    alike: dict[Duel, list[str]] = {}
-    for tier in TIERS:
-        alike.setdefault(duels[tier], []).append(tier_name(tier))
-    return " ".join(
-        _sentence(f"{'At' if number else f'Against {rival}, at'} {listed(tiers)}", duel)
-        for number, (duel, tiers) in enumerate(alike.items())
-    )
+def _in_detail(duels: Duels) -> Iterator[Text]:
+    for (algebra, rival), results in duels.items():
+        sentences = [results[None].evidence] if results[None].evidence else []
+        facts = _alike({tier: results[tier].evidence for tier in TIERS})
+        sentences += [f"at {tiers}, {text}" for text, tiers in facts.items() if text]
+        if sentences:
+            body = " ".join(f"{text[0].upper()}{text[1:]}." for text in sentences)
+            yield Text(body, f"Against {rival}, {algebra}.")
+
+
+def _alike(texts: dict[float | None, str]) -> dict[str, str]:
+    """Each distinct text, with the tiers that it holds for."""
+    return {
+        text: listed(tier_name(tier) for tier in texts if tier and texts[tier] == text)
+        for text in texts.values()
+    }
 
 
 def _fastest(attempts: pd.DataFrame, tier: float) -> list[Text]:
@@ -116,7 +128,8 @@ def _summary(duels: Duels) -> Table:
 
 
 def _headline(evidence: Evidence, attempts: pd.DataFrame, tier: float) -> Chart:
-    steps = cost_runs(evidence.runs, "step_seconds")
+    steps = step_runs(evidence.runs, "dimension")
+    steps = steps[steps["step_seconds"] > 0]
     sizes = steps.groupby("dimension")["N"].nunique()
     present = dimensions(evidence.runs) or ["2-D"]
     dimension = max(present, key=lambda name: sizes.get(name, 0))

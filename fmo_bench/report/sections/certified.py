@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fmo_bench.export.canvas import plot_text
 from fmo_bench.report.blocks import Block, Chart, Column, Marked, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
 from fmo_bench.report.growth import dimensions, plot_tier
@@ -29,7 +28,8 @@ _RULES = (
     "reaches it. A run that was asked for that gap and missed it, for whatever reason, is a "
     "failure, and so is one whose claim was refuted. A run told to stop at a looser gap did not "
     "attempt the tighter one and is not scored on it. Runs that only time steps, and cases proved "
-    "infeasible, are left out."
+    "infeasible, are left out. A run that a ladder skipped fails at every gap, which can be harsh "
+    "at the looser ones."
 )
 
 
@@ -74,7 +74,7 @@ def _profiles(evidence: Evidence, sets: list[Contest]) -> list[Chart]:
             if tier in contest.times:
                 _draw_profile(panels, axes, contest.times[tier])
             title = f"Set {number} ({counted(contest.cases, 'case')}), gap {tier_name(tier)}"
-            axes.set(title=plot_text(title), xlabel="time / fastest time")
+            axes.set(title=title, xlabel="time / fastest time")
         row[0].set_ylabel("share of cases")
     caption = (
         "Dolan–Moré performance profiles: the share of cases certified within a given factor of "
@@ -93,7 +93,8 @@ def _draw_profile(panels: Panels, axes: Axes, times: pd.DataFrame) -> None:
         place = end ** ((number + 1) / (ratios.shape[1] + 1))
         factors = np.unique([1, *column[np.isfinite(column)], place, end])
         shares = (column.to_numpy()[:, None] <= factors).mean(axis=0)
-        marked = [int(np.searchsorted(factors, place))]
+        halfway = np.searchsorted(shares, shares[-1] / 2)
+        marked = [int(np.searchsorted(factors, place)), *([int(halfway)] if shares[-1] else [])]
         panels.line(axes, series, factors, shares, drawstyle="steps-post", markevery=marked)
     axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1])
 
@@ -132,7 +133,8 @@ def _times(evidence: Evidence) -> Table:
         if math.isfinite(run.reached):
             row.append(run.reached if run.attempted else Marked(run.reached, "†"))
         else:
-            row.append("failed" if run.attempted else None)
+            failure = "not run" if run.outcome == "skipped" else "failed"
+            row.append(failure if run.attempted else None)
     columns = [Column("group"), Column("case"), Column("N", whole), Column("solver")]
     columns += [Column("outcome"), Column("final gap", scientific)]
     columns += [Column(tier_name(tier), rounded, "seconds to a gap of") for tier in TIERS]

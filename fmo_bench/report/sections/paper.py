@@ -9,7 +9,7 @@ from fmo_bench.export.canvas import plot_text
 from fmo_bench.report.blocks import Block, Chart, Column, Marked, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
 from fmo_bench.report.panels import Panels
-from fmo_bench.report.wording import counted, rounded, whole
+from fmo_bench.report.wording import counted, rounded, scientific, whole
 
 STEPS = 5000
 FIGURE_CASE = "tc18_s1"
@@ -28,7 +28,7 @@ _KEY = (
 )
 _MARKS = {
     "†": f" † The run stopped before {STEPS:,} steps; the value is that at its last step.",
-    "‡": f" ‡ Extrapolated in proportion from a run that did not take {STEPS:,} steps.",
+    "‡": f" ‡ Not measured: extrapolated in proportion to {STEPS:,} steps from the steps taken.",
 }
 
 
@@ -99,8 +99,13 @@ def _outcome(case: pd.DataFrame, solvers: tuple[str, ...], published: str) -> li
 
 
 def _outcome_columns(span: str, suffix: str = "") -> list[Column]:
-    headers = (f"paper cpu{suffix}", *_ALGEBRAS, f"obj{suffix}", f"const{suffix}", "gap")
-    return [Column(header, rounded, span) for header in headers]
+    return [
+        Column(f"paper cpu{suffix}", "{:,g}".format, span),
+        *(Column(f"{algebra} (s)", rounded, span) for algebra in _ALGEBRAS),
+        Column(f"obj{suffix}", "{:,.2f}".format, span),
+        Column(f"const{suffix}", rounded, span),
+        Column("gap", scientific, span),
+    ]
 
 
 def _problem(case: pd.DataFrame) -> list[Any]:

@@ -32,6 +32,7 @@ def failures(evidence: Evidence) -> Section:
         **_IDENTITY,
         "outcome": Column("outcome"),
         "count": Column("runs", whole),
+        "iterations": Column("steps", whole),
         "gap": Column("gap", scientific),
         "reason": Column("reason", prose=True),
     }

@@ -2,7 +2,7 @@
 
 from fmo_bench.report.blocks import Block, Chart, Column, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
-from fmo_bench.report.fits import AGREEMENT, MEASURES, SMALLEST_N, Fit, cost_runs, step_runs
+from fmo_bench.report.fits import AGREEMENT, MEASURES, SMALLEST_N, Fit, cost_runs
 from fmo_bench.report.growth import dimensions, plot_costs
 from fmo_bench.report.panels import Panels
 from fmo_bench.report.wording import between, counted, listed, percent, rounded, whole
@@ -102,8 +102,7 @@ def _exponents(evidence: Evidence) -> Table:
 
 
 def _step_costs(evidence: Evidence) -> Table:
-    runs = step_runs(evidence.runs)
-    runs = runs[runs["step_seconds"] > 0]
+    runs = cost_runs(evidence.runs, "step_seconds")
     runs = runs[runs["N"] == runs.groupby(["series", "dimension"])["N"].transform("max")]
     runs = runs.assign(
         rate=runs["step_flops"] / runs["step_seconds"] / 1e9,
