@@ -10,9 +10,8 @@ import pyarrow.parquet as pq
 
 from fmo_bench.errors import InputError
 from fmo_bench.files import atomic_path
+from fmo_bench.measure.task import FORMAT_VERSION
 from fmo_bench.result import HISTORY_COLUMNS, ROW_COLUMNS
-
-FORMAT_VERSION = 1
 
 # What names a run, in both tables.
 KEY_COLUMNS: dict[str, type] = {

@@ -1,0 +1,37 @@
+"""What an isolated run is asked to do, and what comes back."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+FORMAT_VERSION = 1
+"""Of a run's row, wherever it is written."""
+MAX_STEPS, MAX_THREADS = 10**15, 1024
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: str
+    """The path of a converted case."""
+    solver: str
+    algebra: str = "sparse"
+    threads: int = 1
+    tol: float = 1e-3
+    max_iter: int | None = None
+    time_limit: float | None = None
+    memory_gib: float | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    in_suite: bool = False
+    """Also calibrate the machine, and measure the raw output at every checkpoint."""
+    design_folder: str | None = None
+    """Where the best design so far is kept, so that it outlives a kill."""
+
+
+@dataclass
+class Outcome:
+    row: dict[str, Any]
+    history: list[dict[str, Any]] = field(default_factory=list)
+    design: Path | None = None
+    """A .npy file in the task's design folder: the design that the row describes."""
+    refused: bool = False
+    """The input was at fault, not the solver."""
