@@ -1,0 +1,48 @@
+"""From cases to a report: snakemake --cores 8 [--config suite=NAME_OR_FILE mirror=DIR]"""
+
+from snakemake.exceptions import WorkflowError
+from snakemake.utils import min_version
+
+from fmo_bench.errors import InputError
+from fmo_bench.workflow.wiring import open_workflow
+
+min_version("9.27")
+
+try:
+    wiring = open_workflow(
+        config, in_charge=workflow.is_main_process and not workflow.output_settings.dryrun
+    )
+except InputError as error:
+    raise WorkflowError(str(error)) from None
+
+plan = wiring.plan
+PROBLEMS = [plan.problem_file(case) for case in plan.cases]
+RECORDS = [plan.record_file(run) for run in plan.runs]
+
+# With `exec` a job's parent is Snakemake itself, and the job ends when its parent does.
+JOB = "exec {wiring.command:q} $PPID {log:q} {rule}"
+
+# One timed job at a time, unless a profile gives each its own machine.
+if "timed_jobs" not in workflow.global_resources.keys():
+    workflow.register_resource("timed_jobs", 1)
+
+
+include: "rules/fetch.smk"
+include: "rules/convert.smk"
+include: "rules/kernels.smk"
+include: "rules/solve.smk"
+include: "rules/tables.smk"
+include: "rules/report.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        RECORDS,
+        rules.tables.output,
+        rules.report.output,
+
+
+onerror:
+    if plan.refusal.exists():
+        logger.error(plan.refusal.read_text(encoding="utf-8"))

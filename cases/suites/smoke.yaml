@@ -1,0 +1,30 @@
+description: >-
+  A quick pass over every solver, for the regression gate.
+notes:
+  - Each run takes a fixed number of steps, so its result does not depend on the machine's speed.
+# The time limit only catches a hang. After a change here, renew the baseline: make baseline.
+settings: {tol: 0, time_limit: 300}
+groups:
+  - name: plane
+    cases:
+      - {file: ../cantilever.yaml, reference: {optimum: 22.03704}}
+    solvers:
+      - {name: da-simple, max_iter: 10000}
+      - {name: da-simple, algebra: dense, max_iter: 1000}
+      - {name: da-penalty, algebra: dense, max_iter: 100}
+      - {name: cholesky, algebra: dense, max_iter: 100}
+  - name: two-loads
+    cases:
+      - {file: ../bridge-tight.yaml, reference: {optimum: 1.901279}}
+    solvers:
+      - {name: da-penalty, max_iter: 500}
+      - {name: da-restart, max_iter: 2000}
+      - {name: split, max_iter: 1000}
+      - {name: sdp, tol: 1e-4}
+  - name: solid
+    cases:
+      - {file: ../block.yaml, reference: {optimum: 10.66991}}
+    solvers:
+      - {name: da-weighted, max_iter: 2000}
+      - {name: split, max_iter: 500}
+      - {name: cholesky, max_iter: 100}

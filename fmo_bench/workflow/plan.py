@@ -1,0 +1,116 @@
+"""Every job of a suite and the files that it writes.
+
+A job's file is called `<id>.<digest>`, where the digest covers all that the job depends on.
+Files appear atomically, so a job is done exactly when its file exists, whatever was killed when.
+"""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from fmo_bench.files import write_text
+from fmo_bench.measure.task import FORMAT_VERSION
+
+
+@dataclass(frozen=True)
+class Case:
+    id: str
+    name: str
+    digest: str
+    file: str | None
+    public: str | None
+    inline: dict[str, Any] | None
+    origin: str
+    """Its place in the suite file, for messages."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.id}.{self.digest}"
+
+
+@dataclass(frozen=True)
+class Run:
+    id: str
+    digest: str
+    case: str
+    """The key of its case."""
+    settings: dict[str, Any]
+    """The fields of a Task that the suite decides."""
+    columns: dict[str, Any]
+    """The columns that the suite decides. Changing them needs no new measurement."""
+    previous_rung: str | None
+    """In a ladder, the key of the same solver's run on the case before."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.id}.{self.digest}"
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    description: str
+    notes: list[str]
+    suite_folder: str
+    mirror: str | None
+    cases: dict[str, Case]
+    runs: dict[str, Run]
+    kernels_digest: str
+    tables_digest: str
+    report_digest: str
+
+    @property
+    def results(self) -> Path:
+        return Path("results", self.name)
+
+    @property
+    def report(self) -> Path:
+        return Path("reports", self.name)
+
+    @property
+    def work(self) -> Path:
+        """The workflow's own bookkeeping."""
+        return self.results / "work"
+
+    @property
+    def file(self) -> Path:
+        return self.work / "plan.json"
+
+    @property
+    def refusal(self) -> Path:
+        """Holds the message of a job that refused its input."""
+        return self.work / "refusal.txt"
+
+    def problem_file(self, case: str) -> str:
+        return f"{self.results}/cases/{case}.npz"
+
+    def record_file(self, run: str) -> str:
+        return f"{self.results}/runs/{run}.json"
+
+    def design_file(self, run: str) -> str:
+        return f"{self.results}/runs/{run}.npy"
+
+    def log_file(self, job: str) -> str:
+        return f"{self.results}/logs/{job}.log"
+
+    def stamp(self, stage: str) -> str:
+        """Marks `kernels`, `tables` or `report` as made from the present sources."""
+        return f"{self.work}/{stage}.{getattr(self, f'{stage}_digest')}"
+
+    def fetch_stamp(self, public: str) -> str:
+        return f"{self.work}/fetched/{public}"
+
+    def is_done(self, run: str) -> bool:
+        return Path(self.record_file(run)).exists()
+
+    def save(self) -> None:
+        write_text(self.file, json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}))
+
+    @classmethod
+    def load(cls, path: str) -> Self:
+        fields = json.loads(Path(path).read_bytes())
+        del fields["format_version"]  # written afresh by each workflow, so never another
+        fields["cases"] = {key: Case(**case) for key, case in fields["cases"].items()}
+        fields["runs"] = {key: Run(**run) for key, run in fields["runs"].items()}
+        return cls(**fields)

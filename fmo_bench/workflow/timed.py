@@ -1,0 +1,53 @@
+"""The job that measures one run, and the record that it leaves."""
+
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fmo_bench.errors import InputError
+from fmo_bench.files import PARTIAL_PREFIX, write_text
+from fmo_bench.measure.isolation import opening_row, run_isolated
+from fmo_bench.measure.task import FORMAT_VERSION, Outcome, Task
+from fmo_bench.workflow.plan import Plan, Run
+
+
+def measure_run(plan: Plan, key: str) -> str:
+    """Write the run's record, and return a line that sums it up."""
+    run = plan.runs[key]
+    record = Path(plan.record_file(key))
+    task = Task(str(Path(plan.problem_file(run.case)).absolute()), in_suite=True, **run.settings)
+    with tempfile.TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=record.parent.absolute()) as folder:
+        if reason := _reason_to_skip(plan, run):
+            outcome = Outcome({**opening_row(task), "status": "skipped", "message": reason})
+        else:
+            first = run.columns["repetition"] == 1
+            outcome = run_isolated(replace(task, design_folder=folder if first else None))
+        if outcome.design:
+            outcome.design.replace(plan.design_file(key))
+    content = {"format_version": FORMAT_VERSION, "row": outcome.row, "history": outcome.history}
+    write_text(record, json.dumps(content))
+    what = "{case}, {label} ({algebra}): {status}".format_map(outcome.row | run.columns)
+    return f"{what}. {outcome.row.get('message') or ''}".rstrip()
+
+
+def read_record(plan: Plan, key: str) -> dict[str, Any]:
+    path = plan.record_file(key)
+    try:
+        record = json.loads(Path(path).read_bytes())
+    except ValueError:
+        raise InputError(f"{path} is damaged. Delete it, and that run is repeated.") from None
+    if record["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer fmo-bench. Upgrade, or delete it.")
+    return record
+
+
+def _reason_to_skip(plan: Plan, run: Run) -> str | None:
+    if run.previous_rung is None:
+        return None
+    row = read_record(plan, run.previous_rung)["row"]
+    if row["status"] in ("time_limit", "memory_limit"):
+        smaller = plan.runs[run.previous_rung].columns["case"]
+        return f"It reached its {row['status'].replace('_', ' ')} on the smaller case {smaller}."
+    return row["message"] if row["status"] == "skipped" else None

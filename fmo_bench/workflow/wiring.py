@@ -1,0 +1,94 @@
+"""What the Snakefile needs to know of a plan: each job's inputs and resources."""
+
+import math
+import os
+import shutil
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from fmo_bench.cases.documents import suggestion
+from fmo_bench.errors import InputError
+from fmo_bench.files import PARTIAL_PREFIX
+from fmo_bench.measure.locks import acquire
+from fmo_bench.measure.processes import import_path, module_command
+from fmo_bench.workflow.plan import Plan
+from fmo_bench.workflow.planning import plan_suite
+
+_CONFIG_KEYS = ("suite", "mirror")
+_DEFAULT_MEMORY_MB, _SUPERVISOR_MB = 4096, 256
+_START_UP_MINUTES, _UNLIMITED_MINUTES = 10, 24 * 60
+
+
+class Wiring:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.command = [*module_command("fmo_bench.workflow.jobs"), str(plan.file)]
+        os.environ.update(import_path())
+        self.unfinished: dict[tuple[str, int], list[str]] = defaultdict(list)
+        for key, run in plan.runs.items():
+            if not plan.is_done(key):
+                round_ = run.columns["group"], run.columns["repetition"]
+                self.unfinished[round_].append(plan.record_file(key))
+
+    def downloads(self, case: str) -> list[str]:
+        public = self.plan.cases[case].public
+        return [self.plan.fetch_stamp(public)] if public else []
+
+    def needs(self, key: str) -> list[str]:
+        """The files that a run reads."""
+        run = self.plan.runs[key]
+        rungs = [self.plan.record_file(run.previous_rung)] if run.previous_rung else []
+        return [self.plan.problem_file(run.case), *rungs]
+
+    def waits_for(self, key: str) -> list[str]:
+        """The kernels, and the whole previous round, which interleaves the repetitions.
+
+        A finished run waits for nothing, or remaking these would have Snakemake repeat it.
+        """
+        if self.plan.is_done(key):
+            return []
+        columns = self.plan.runs[key].columns
+        previous_round = self.unfinished[columns["group"], columns["repetition"] - 1]
+        return [self.plan.stamp("kernels"), *previous_round]
+
+    def threads(self, key: str) -> int:
+        return self.plan.runs[key].settings["threads"]
+
+    def memory_mb(self, key: str) -> int:
+        budget = self.plan.runs[key].settings["memory_gib"]
+        return math.ceil(budget * 1024) + _SUPERVISOR_MB if budget else _DEFAULT_MEMORY_MB
+
+    def minutes(self, key: str) -> int:
+        """Twice the time limit, for the overrun and for measuring the raw output."""
+        limit = self.plan.runs[key].settings["time_limit"]
+        return math.ceil(2 * limit / 60) + _START_UP_MINUTES if limit else _UNLIMITED_MINUTES
+
+
+def open_workflow(config: dict[str, Any], *, in_charge: bool) -> Wiring:
+    """`in_charge` is false for a dry run, and for the Snakemake that runs a job on a cluster."""
+    for key in config.keys() - _CONFIG_KEYS:
+        raise InputError(f"--config: unknown key {key!r}. {suggestion(key, _CONFIG_KEYS)}")
+    mirror = config.get("mirror")
+    plan = plan_suite(str(config.get("suite") or "default"), str(mirror) if mirror else None)
+    if in_charge:
+        _take_charge(plan)
+    return Wiring(plan)
+
+
+def _take_charge(plan: Plan) -> None:
+    """Become the suite's only workflow until this process ends, and clear up after the last."""
+    plan.work.mkdir(parents=True, exist_ok=True)
+    acquire(plan.work / "lock", exclusive=True, holder="another workflow of this suite")
+    for folder in (plan.results, plan.report):
+        for partial in list(folder.rglob(f"{PARTIAL_PREFIX}*")):
+            _remove(partial)
+    plan.refusal.unlink(missing_ok=True)
+    plan.save()
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)

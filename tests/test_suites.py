@@ -1,0 +1,141 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from fmo_bench.solvers.registry import BUILT_IN
+from running import CANTILEVER, ROOT
+
+from fmo_bench.errors import InputError
+from fmo_bench.workflow.planning import plan_suite
+from fmo_bench.workflow.wiring import Wiring
+
+SUITE = """\
+settings: {tol: 1e-4, max_iter: 7, repetitions: 2}
+groups:
+  - settings: {max_iter: 8}
+    cases: [beam.yaml, bracket.yaml]
+    solvers: [split, {name: da-simple, max_iter: 9}]
+"""
+
+
+@pytest.fixture
+def suite(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    shutil.copy(CANTILEVER, "beam.yaml")
+    for name in ("bracket.yaml", "bracket.msh"):
+        shutil.copy(ROOT / "cases" / name, name)
+    (tmp_path / "mine.yaml").write_text(SUITE)
+    return tmp_path / "mine.yaml"
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize("name", ["smoke", "default", "public", "paper", "scaling"])
+def test_the_bundled_suites_are_valid_and_only_one_downloads(name):
+    plan = plan_suite(name)
+    assert any(case.public for case in plan.cases.values()) == (name == "public")
+    if name != "paper":
+        assert {run.settings["solver"] for run in plan.runs.values()} == set(BUILT_IN)
+
+
+def test_the_documented_suite_is_valid(suite):
+    suite.write_text(
+        re.search(r"```yaml\n(.*?)```", (ROOT / "docs/suites.md").read_text(), re.S)[1]
+    )
+    assert len(plan_suite(str(suite)).runs) == 9
+
+
+def test_the_nearest_setting_wins(suite):
+    runs = plan_suite(str(suite)).runs.values()
+    found = {(run.columns["label"], run.settings["max_iter"], run.settings["tol"]) for run in runs}
+    assert found == {("split", 8, 1e-4), ("da-simple", 9, 1e-4)}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_suite_saved_on_windows_gives_the_same_plan(suite, encoding):
+    expected = plan_suite(str(suite))
+    suite.write_bytes(("# größe\n" + SUITE).replace("\n", "\r\n").encode(encoding))
+    assert plan_suite(str(suite)) == expected
+
+
+def test_a_round_of_repetitions_waits_for_the_round_before(suite):
+    plan = plan_suite(str(suite))
+    first = {plan.record_file(k) for k, run in plan.runs.items() if run.columns["repetition"] == 1}
+    for key, run in plan.runs.items():
+        expected = first if run.columns["repetition"] == 2 else set()
+        assert set(Wiring(plan).waits_for(key)) == {plan.stamp("kernels"), *expected}
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "column", "changed"),
+    [
+        ("beam.yaml", "factor: 3", "factor: 4", "case", {"beam"}),
+        ("bracket.msh", "$EndElements", "$EndElements\n", "case", {"bracket"}),
+        ("mine.yaml", "max_iter: 9", "max_iter: 10", "label", {"da-simple"}),
+        ("mine.yaml", "repetitions: 2", "repetitions: 3", "repetition", {3}),
+        ("mine.yaml", "beam.yaml", "{file: beam.yaml, reference: {optimum: 22}}", "case", set()),
+    ],
+)
+def test_an_edit_of_the_input_renews_only_its_runs(suite, file, old, new, column, changed):
+    before = plan_suite(str(suite))
+    edit(suite.with_name(file), old, new)
+    after = plan_suite(str(suite))
+    assert {run.columns[column] for k, run in after.runs.items() if k not in before.runs} == changed
+    assert after.tables_digest != before.tables_digest
+
+
+def test_an_edit_of_the_source_renews_only_what_uses_it(suite, tmp_path):
+    copy = shutil.copytree(
+        ROOT / "fmo_bench", tmp_path / "fmo_bench", ignore=lambda *_: ["__pycache__"]
+    )
+    script = (
+        "import json; from fmo_bench.workflow.planning import plan_suite\n"
+        "plan = plan_suite('mine.yaml')\n"
+        "jobs = {key: run.columns['label'] for key, run in plan.runs.items()}\n"
+        "print(json.dumps({**jobs, plan.tables_digest: 'tables', plan.report_digest: 'report'}))"
+    )
+
+    def jobs():
+        return json.loads(subprocess.check_output([sys.executable, "-c", script]))
+
+    def renewed_by(module):
+        before = jobs()
+        with (copy.parent / f"{module.replace('.', '/')}.py").open("a") as source:
+            source.write("# edited\n")
+        return {name for key, name in jobs().items() if key not in before}
+
+    assert renewed_by("fmo_bench.report.styles") == {"report"}
+    assert renewed_by(BUILT_IN["split"].partition(":")[0]) == {"split", "tables", "report"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("repetitions", "repetition", "Did you mean 'repetitions'"),
+        ("tol: 1e-4", "tol: .nan", "settings.tol"),
+        ("max_iter: 8", "max_iter: true", "not true or false"),
+        ("[split,", "[splt,", r"solvers\[0\].*split"),
+        ("[split,", "[split, split,", "own `label`"),
+        ("[split,", "[absent.py,", "absent.py"),
+        ("[split,", "[{name: a, file: a.py},", "either `name` or `file`"),
+        ("beam.yaml", "absent.yaml", r"cases\[0\].*absent.yaml"),
+        ("beam.yaml", "{public: mater1}", "mater-1"),
+        ("beam.yaml", "{case: {}}", "Add `name`"),
+        ("beam.yaml", "{name: a, case: {mesch: 1}}", "Did you mean 'mesh'"),
+        ("beam.yaml", "{file: beam.yaml, name: bracket}", "own `name`"),
+        ("beam.yaml", "beam.yaml, beam.yaml", "twice"),
+        ("groups:", "format_version: 2\ngroups:", "Upgrade"),
+    ],
+)
+def test_a_mistake_names_the_file_and_the_cause(suite, old, new, message):
+    edit(suite, old, new)
+    with pytest.raises(InputError, match=f"mine.yaml.*{message}"):
+        plan_suite(str(suite))
