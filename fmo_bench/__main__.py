@@ -1,0 +1,5 @@
+import sys
+
+from fmo_bench.cli import main
+
+sys.exit(main())

@@ -1,0 +1,125 @@
+"""The commands' options."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from fmo_bench.measure.task import MAX_STEPS, MAX_THREADS
+
+_SOURCE = "a case file, an SDPA file (.dat-s or .dat-s.gz) or a converted case (.npz)"
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="fmo-bench",
+        description="Solve free material optimization problems, and benchmark their solvers.",
+        epilog="Exit status: 0 a result, 2 bad or oversized input, 3 proved infeasible, else 1.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=metadata.version("fmo-bench"))
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, summary, add_options in (
+        ("solve", "run one solver on one case", _solve),
+        ("run", "run a suite and write its tables and report", _run),
+        ("convert", "turn a case into solver arrays", _convert),
+        ("compare", "check new results against old ones; exit 1 on a regression", _compare),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add_options(command.add_argument)
+    return parser
+
+
+def _solve(add: Callable[..., Any]) -> None:
+    add("source", metavar="SOURCE", type=Path, help=_SOURCE)
+    add(
+        "--solver",
+        metavar="NAME",
+        default="split",
+        help="split (default), da-restart, da-simple, da-weighted, da-penalty, cholesky, sdp, "
+        "an installed solver, or FILE.py[:CLASS]",
+    )
+    add(
+        "--tol",
+        metavar="GAP",
+        type=_number(float, lambda gap: 0 <= gap < 1, "a number from 0 to below 1"),
+        default=1e-3,
+        help="stop at this certified relative gap (default 1e-3; 0 runs to the limit)",
+    )
+    add("--max-iter", metavar="N", type=_count(MAX_STEPS), help="default: the solver's own limit")
+    add(
+        "--time-limit",
+        metavar="SECONDS",
+        type=_number(float, lambda seconds: 0 < seconds < math.inf, "a positive number"),
+        help="for setup, steps and certificates together (default: none)",
+    )
+    add("--threads", metavar="N", type=_count(MAX_THREADS), help="default: the cores available")
+    add("--algebra", choices=("sparse", "dense"), default="sparse", help="default: sparse")
+    add(
+        "--set",
+        metavar="KEY=VALUE",
+        dest="options",
+        type=_option,
+        action="append",
+        default=[],
+        help="an option of the solver, such as eta=10 (repeatable)",
+    )
+    add(
+        "-o",
+        metavar="FILE",
+        dest="outputs",
+        type=Path,
+        action="append",
+        default=[],
+        help="write the design as .npz, .vtu, .png or .pdf (repeatable)",
+    )
+    add("--json", action="store_true", help="print the run's row as JSON, and nothing else")
+
+
+def _run(add: Callable[..., Any]) -> None:
+    add(
+        "--suite",
+        metavar="NAME_OR_FILE",
+        default="default",
+        help="default, smoke, paper, scaling, public, or a suite file",
+    )
+    add("--cores", metavar="N", type=_count(MAX_THREADS), help="default: the cores available")
+    add("--mirror", metavar="DIR", help="a folder or URL that replaces downloads")
+    add("--profile", metavar="NAME_OR_DIR", help="slurm, or a Snakemake profile of your own")
+
+
+def _convert(add: Callable[..., Any]) -> None:
+    add("source", metavar="SOURCE", type=Path, help=_SOURCE)
+    add("-o", metavar="CASE.npz", dest="output", type=Path, required=True, help="the file to write")
+
+
+def _compare(add: Callable[..., Any]) -> None:
+    add("old", metavar="OLD.parquet", type=Path, help="the baseline's runs")
+    add("new", metavar="NEW.parquet", type=Path, help="the runs to judge")
+
+
+def _number(kind: type, is_valid: Callable[[Any], bool], wanted: str) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            value = float(text)
+            if is_valid(value):
+                return kind(value)
+        except ValueError:
+            pass
+        raise ArgumentTypeError(f"{text!r} is not {wanted}")
+
+    return parse
+
+
+def _count(largest: int) -> Callable[[str], int]:
+    wanted = f"a whole number from 1 to {largest:,}"
+    return _number(int, lambda count: 1 <= count <= largest and count.is_integer(), wanted)
+
+
+def _option(text: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not key or not value:
+        raise ArgumentTypeError(f"{text!r} is not KEY=VALUE, as in eta=10")
+    return key, value

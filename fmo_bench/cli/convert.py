@@ -1,0 +1,35 @@
+"""`fmo-bench convert`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from fmo_bench.cases.sources import load
+from fmo_bench.cases.storage import save_problem
+from fmo_bench.cli.progress import progress
+from fmo_bench.cli.status import RESULT
+from fmo_bench.errors import InputError
+from fmo_bench.export.outputs import check_output
+from fmo_bench.problem import Problem
+
+
+def main(arguments: Namespace) -> int:
+    output = arguments.output
+    if output.suffix != ".npz":
+        raise InputError(f"{output}: a converted case is a .npz file. End its name with .npz.")
+    problem = read_case(arguments.source, [output])
+    save_problem(problem, output)
+    print(
+        f"{output}: m = {problem.m}, N = {problem.N}, L = {problem.L}, gamma = {problem.gamma:.8g}"
+    )
+    return RESULT
+
+
+def read_case(source: Path, outputs: list[Path]) -> Problem:
+    """Load a case, and refuse now any output that could not be written afterwards."""
+    with progress(lambda: ("Reading the case", None)):
+        problem = load(source)
+    for output in outputs:
+        check_output(problem, output)
+        if output.exists() and output.samefile(source):
+            raise InputError(f"{output}: this is the case itself. Give the output another name.")
+    return problem

@@ -1,0 +1,100 @@
+"""`fmo-bench run`: Snakemake on the bundled Snakefile, under the current folder."""
+
+import io
+import json
+import sys
+from argparse import Namespace
+from collections import Counter
+from contextlib import redirect_stderr
+from pathlib import Path
+
+import snakemake.cli
+from snakemake.logging import logger
+
+from fmo_bench.cli.progress import State, progress
+from fmo_bench.cli.status import FAILED, RESULT
+from fmo_bench.errors import InputError
+from fmo_bench.files import write_text
+from fmo_bench.measure.provenance import available_cores
+from fmo_bench.workflow.plan import Plan
+from fmo_bench.workflow.planning import plan_suite
+from fmo_bench.workflow.suite import bundled_folder
+from fmo_bench.workflow.timed import read_record
+
+
+def main(arguments: Namespace) -> int:
+    plan = plan_suite(arguments.suite, arguments.mirror)
+    options = _snakemake_arguments(arguments, _write_config(arguments, plan))
+    plan.refusal.unlink(missing_ok=True)
+    if Path(plan.stamp("report")).exists() and all(map(plan.is_done, plan.runs)):
+        print("Nothing to be done: every run is up to date.", file=sys.stderr)
+    # A refusal explains itself; Snakemake's account of the failed job would only bury it.
+    logger.addFilter(lambda _: not plan.refusal.exists())
+    with progress(lambda: _state(plan)):
+        succeeded = _run_snakemake(options)
+    if succeeded:
+        statuses = Counter(read_record(plan, key)["row"]["status"] for key in plan.runs)
+        print("Runs:", ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
+        print("Report:", plan.report / "index.html")
+        return RESULT
+    if plan.refusal.exists():
+        raise InputError(plan.refusal.read_text(encoding="utf-8"))
+    print("fmo-bench: the suite is unfinished. The same command resumes it.", file=sys.stderr)
+    return FAILED
+
+
+def _write_config(arguments: Namespace, plan: Plan) -> Path:
+    """In a file, since Snakemake would read a name given to --config as YAML."""
+    path = plan.work / "config.json"
+    try:
+        write_text(path, json.dumps({"suite": arguments.suite, "mirror": arguments.mirror}))
+    except OSError as error:
+        raise InputError(
+            f"{plan.results}: {error.strerror}. Run in a folder that you can write to."
+        ) from None
+    return path
+
+
+def _snakemake_arguments(arguments: Namespace, config: Path) -> list[str]:
+    ours = bundled_folder()
+    options = [
+        f"--snakefile={ours / 'Snakefile'}",
+        f"--workflow-profile={ours / 'profiles' / 'default'}",
+        f"--configfile={config}",
+        "--quiet=all",
+    ]
+    if arguments.profile:
+        options.append(f"--profile={_profile(arguments.profile)}")
+    if arguments.cores or not arguments.profile:
+        options.append(f"--cores={arguments.cores or available_cores()}")
+    return options
+
+
+def _profile(name_or_folder: str) -> Path:
+    for folder in (Path(name_or_folder), bundled_folder() / "profiles" / name_or_folder):
+        if folder.is_dir():
+            return folder.absolute()
+    raise InputError(f"{name_or_folder}: no such profile. Give `slurm` or a profile's folder.")
+
+
+def _run_snakemake(options: list[str]) -> bool:
+    """In this process, so that killing the command kills the workflow."""
+    banner = io.StringIO()
+    try:
+        with redirect_stderr(banner):
+            parser, parsed = snakemake.cli.parse_args(options)
+        return snakemake.cli.args_to_api(parsed, parser)
+    except (SystemExit, Exception) as error:  # only options can fail here; jobs return False
+        complaint = banner.getvalue().strip().rpartition("\n")[2]
+        raise InputError(
+            f"--profile: {complaint if isinstance(error, SystemExit) else error}"
+        ) from None
+
+
+def _state(plan: Plan) -> State:
+    done = sum(map(plan.is_done, plan.runs))
+    if done == len(plan.runs):
+        return "Writing the tables and the report", None
+    if not Path(plan.stamp("kernels")).exists():
+        return "Converting cases and compiling kernels", None
+    return f"{done} of {len(plan.runs)} runs", done / len(plan.runs)

@@ -1,0 +1,154 @@
+"""`fmo-bench solve`."""
+
+import json
+import math
+import signal
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fmo_bench.cases.storage import load_problem, problem_sizes, save_problem
+from fmo_bench.cli.convert import read_case
+from fmo_bench.cli.progress import State, progress
+from fmo_bench.cli.status import FAILED, INFEASIBLE, RESULT
+from fmo_bench.errors import InputError
+from fmo_bench.export.outputs import write_design
+from fmo_bench.measure.isolation import run_isolated
+from fmo_bench.measure.provenance import available_cores
+from fmo_bench.measure.task import FORMAT_VERSION, Outcome, Task
+from fmo_bench.result import ROW_COLUMNS
+from fmo_bench.solvers.registry import check_solver
+
+_EXIT_STATUS = {
+    "infeasible": INFEASIBLE,
+    "error": FAILED,
+    "memory_limit": FAILED,
+    "interrupted": FAILED,
+}
+
+
+class _Monitor:
+    """Holds the latest row for the progress bar, and a request to stop for the supervisor."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.row: dict[str, Any] = {}
+        self.interrupted = False
+
+    def observe(self, row: dict[str, Any]) -> bool:
+        self.row = row
+        return not self.interrupted
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Ctrl-C only raises a flag, so a second one cannot spoil the files being written."""
+        numbers = (signal.SIGINT, signal.SIGTERM)
+        previous = [signal.signal(number, self._interrupt) for number in numbers]
+        try:
+            yield
+        finally:
+            for number, handler in zip(numbers, previous, strict=True):
+                signal.signal(number, handler)
+
+    def _interrupt(self, *_: object) -> None:
+        self.interrupted = True
+
+    def state(self) -> State:
+        row, task = self.row, self.task
+        if "floor_bytes" not in row:
+            return "Loading kernels (the first run compiles them)", None
+        steps, gap = row.get("iterations") or 0, row.get("gap")
+        shares = [
+            steps / (task.max_iter or math.inf),
+            _seconds(row) / (task.time_limit or math.inf),
+        ]
+        if gap and gap > 0 and task.tol:
+            shares.append(math.log(gap) / math.log(task.tol))
+        return f"{row['solver']}: step {steps:,}, gap {_figure(gap, '.1e')}", max(shares)
+
+
+def main(arguments: Namespace) -> int:
+    check_solver(arguments.solver)
+    with tempfile.TemporaryDirectory(prefix="fmo-bench-") as folder, redirect_stdout(sys.stderr):
+        task = _task(arguments, folder)
+        name = _convert(arguments, task)
+        monitor = _Monitor(task)
+        with monitor.catching_signals():
+            with progress(monitor.state):
+                outcome = run_isolated(task, monitor.observe)
+            if outcome.refused:
+                raise InputError(outcome.row["message"])
+            _write_outputs(task, outcome, arguments.outputs)
+        row = dict.fromkeys(ROW_COLUMNS) | problem_sizes(task.problem) | outcome.row
+    row |= {"case": name, "format_version": FORMAT_VERSION}
+    status = _EXIT_STATUS.get(outcome.row["status"], RESULT)
+    print(json.dumps(row) if arguments.json else _summary(row))
+    if row["message"] and (status != RESULT or not arguments.json):
+        print(row["message"], file=sys.stderr)
+    return status
+
+
+def _task(arguments: Namespace, folder: str) -> Task:
+    options: dict[str, str] = {}
+    for key, value in arguments.options:
+        if options.setdefault(key, value) != value:
+            raise InputError(f"--set gives {key!r} two values. Keep one.")
+    return Task(
+        problem=f"{folder}/case.npz",
+        solver=arguments.solver,
+        algebra=arguments.algebra,
+        threads=arguments.threads or available_cores(),
+        tol=arguments.tol,
+        max_iter=arguments.max_iter,
+        time_limit=arguments.time_limit,
+        options=options,
+        design_folder=folder if arguments.outputs else None,
+    )
+
+
+def _convert(arguments: Namespace, task: Task) -> str:
+    """Here and not in the run's process, whose peak is then the same as in a suite."""
+    problem = read_case(arguments.source, arguments.outputs)
+    save_problem(problem, Path(task.problem))
+    return problem.name
+
+
+def _write_outputs(task: Task, outcome: Outcome, outputs: list[Path]) -> None:
+    if outcome.design is None:
+        for output in outputs:
+            print(f"{output} is not written: no design was certified.", file=sys.stderr)
+        return
+    problem, design = load_problem(Path(task.problem)), np.load(outcome.design)
+    # The tensors first: the other formats need solves and plots, which take longer.
+    for output in sorted(outputs, key=lambda path: path.suffix != ".npz"):
+        with progress(lambda: ("Writing the design", None)):
+            write_design(problem, design, output)
+
+
+def _summary(row: dict[str, Any]) -> str:
+    lines = {
+        "case": f"{row['case']} (m = {row['m']}, N = {row['N']}, L = {row['L']})",
+        "solver": f"{row['solver']} ({row['algebra']}, threads = {row['threads']})",
+        "status": row["status"],
+        "objective": _figure(row["objective"], ".8g"),
+        "lower bound": _figure(row["lower_bound"], ".8g"),
+        "gap": _figure(row["gap"], ".2e"),
+        "iterations": _figure(row["iterations"], ","),
+        "seconds": _figure(_seconds(row) or None, ".3g"),
+        "peak MiB": _figure(row["peak_bytes"] and row["peak_bytes"] / 2**20, ".0f"),
+    }
+    return "\n".join(f"{name:12} {text}" for name, text in lines.items())
+
+
+def _seconds(row: dict[str, Any]) -> float:
+    return sum(row.get(f"seconds_{part}") or 0 for part in ("setup", "solve", "certify"))
+
+
+def _figure(value: float | None, style: str) -> str:
+    return "none" if value is None else format(value, style)
