@@ -1,0 +1,165 @@
+"""The element work of dual averaging: the gradients, and the step in E."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from fmo_bench.kernels.blocks import Blocks, Elements
+from fmo_bench.kernels.jit import inlined, inner, share, threaded
+from fmo_bench.kernels.lanes import splat
+from fmo_bench.kernels.small import (
+    add_scaled,
+    clear,
+    compose,
+    compose_flops,
+    eigen,
+    eigen_flops,
+    entries,
+    inner_product,
+    multiply_rows,
+    second_moment,
+    trace,
+)
+from fmo_bench.kernels.spectra import project_values, spectrum_flops
+from fmo_bench.kernels.strain import read_strain, spread_stress
+from fmo_bench.kernels.tiles import (
+    Tile,
+    as_rows,
+    as_symmetric,
+    load,
+    new_square,
+    new_symmetric,
+    new_vector,
+)
+from fmo_bench.problem import Floats
+
+# Rows of `Material.sums`.
+COST, SWEEPS, SQUARED_NORM = range(3)
+
+
+class Material(NamedTuple):
+    """The side of E. Its gradient is wI − Σ coefficients[j] · moments[j]."""
+
+    design: Floats
+    design_sum: Floats  # Σ α E
+    gradient_sum: Floats  # Σ α g_E
+    centre: Floats  # of the prox-function; empty for the paper's rI
+    metric: Floats  # each element's factor on the step, if there is a centre
+    moments: Floats  # (block, term, entry, lane): Σ_l (B x)(B x)ᵀ
+    coefficients: Floats  # (term,)
+    stresses: Floats  # E B x; empty unless they are wanted
+    energies: Floats  # (part, term, lane): running sums of ⟨A(E) x, x⟩
+    sums: Floats  # (part, 3, lane)
+
+
+def new_material(blocks: Blocks, design: Floats, terms: int) -> Material:
+    return Material(
+        design=design,
+        design_sum=blocks.new_design(),
+        gradient_sum=blocks.new_design(),
+        centre=np.empty((0, 0, 0)),
+        metric=np.empty((0, 0)),
+        moments=blocks.zeros(terms, blocks.entries),
+        coefficients=np.zeros(terms),
+        stresses=np.empty((0, 0, 0, 0)),
+        energies=blocks.per_part(terms),
+        sums=blocks.per_part(3),
+    )
+
+
+@inner
+def _respond_part(
+    elements: Elements, material: Material, source: Floats, sinks: Floats, part: int
+) -> None:
+    energies = as_rows(elements, material.energies[part])
+    for block in range(*share(len(material.design), part, elements.parts)):
+        tensor = as_symmetric(elements, material.design[block])
+        for j in range(len(source)):
+            kept = len(material.stresses) > 0
+            room = material.stresses[block, j] if kept else elements.field_scratch[part]
+            field, moment = as_rows(tensor, room), as_symmetric(tensor, material.moments[block, j])
+            read_strain(elements, part, block, source[j], field)
+            second_moment(field, elements.nig, moment)
+            energies[j] += inner_product(tensor, moment)
+            multiply_rows(tensor, field, elements.nig)
+            spread_stress(elements, part, block, field, sinks[0 if elements.dense else part, j])
+
+
+@threaded
+def respond(elements: Elements, material: Material, source: Floats, sinks: Floats) -> None:
+    """In one pass: the moments and energies of x, and A(E) x in `sinks`."""
+    for part in prange(elements.parts):
+        _respond_part(elements, material, source, sinks, np.intp(part))
+
+
+@inlined
+def _gradient(elements: Elements, material: Material, block: int, gradient: Tile) -> None:
+    clear(gradient)
+    for a in range(len(gradient)):
+        gradient[a, a] = load(elements.weights[block], 0)
+    for term in range(len(material.coefficients)):
+        moment = as_symmetric(gradient, material.moments[block, term])
+        add_scaled(gradient, -material.coefficients[term], moment)
+
+
+@inner
+def _measure_part(elements: Elements, material: Material, part: int) -> None:
+    gradient, sums = new_symmetric(elements), as_rows(elements, material.sums[part])
+    for block in range(*share(len(material.design), part, elements.parts)):
+        _gradient(elements, material, block, gradient)
+        sums[SQUARED_NORM] += inner_product(gradient, gradient)
+
+
+@threaded
+def measure_gradient(elements: Elements, material: Material) -> None:
+    """Add ‖g_E‖² to the sums."""
+    for part in prange(elements.parts):
+        _measure_part(elements, material, np.intp(part))
+
+
+@inner
+def _move_part(
+    elements: Elements, material: Material, alpha: float, step: float, part: int
+) -> None:
+    point, values, axes = new_symmetric(elements), new_vector(elements), new_square(elements)
+    sums, least = as_rows(elements, material.sums[part]), splat(elements.min_eigenvalue)
+    for block in range(*share(len(material.design), part, elements.parts)):
+        tensor = as_symmetric(point, material.design[block])
+        add_scaled(as_symmetric(point, material.design_sum[block]), alpha, tensor)
+        sums[COST] += alpha * load(elements.weights[block], 0) * trace(tensor)
+        total = as_symmetric(point, material.gradient_sum[block])
+        _gradient(elements, material, block, point)
+        add_scaled(total, alpha, point)
+        if len(material.centre):
+            centre = as_symmetric(point, material.centre[block])
+            local_step = step * load(material.metric[block], 0)
+            for entry in range(entries(point)):
+                point[entry] = centre[entry] - local_step * total[entry]
+        else:
+            for entry in range(entries(point)):
+                point[entry] = -step * total[entry]
+            for a in range(len(point)):
+                point[a, a] += least
+        sums[SWEEPS] += eigen(point, values, axes)
+        project_values(
+            values, least, load(elements.min_trace[block], 0), load(elements.max_trace[block], 0)
+        )
+        compose(values, axes, tensor)
+
+
+@threaded
+def move(elements: Elements, material: Material, alpha: float, step: float) -> None:
+    """Add α E and α g_E to their sums, then set E = Π_Q(centre − step · Σ α g_E)."""
+    for part in prange(elements.parts):
+        _move_part(elements, material, alpha, step, np.intp(part))
+
+
+def averaging_flops(blocks: Blocks, terms: int, steps: int, sweeps: float) -> float:
+    """Operations of `respond` and `move`, apart from the products with B."""
+    problem, size = blocks.problem, blocks.entries
+    k = problem.k
+    responding = problem.L * (2 * problem.nig * (size + k * k) + 2 * size + 2)
+    moving = 2 * size * (terms + 3) + 2 * k + 3 + spectrum_flops(k) + compose_flops(k)
+    visits = problem.m * steps
+    return visits * (responding + moving) + eigen_flops(k, visits, sweeps)

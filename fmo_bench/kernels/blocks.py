@@ -1,0 +1,149 @@
+"""A problem's elements in blocks of WIDTH, the layout that all element kernels share.
+
+Arrays are indexed [block, ..., lane]. Lanes past the last element have no weight and no unknowns.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fmo_bench.kernels.lanes import WIDTH
+from fmo_bench.problem import Floats, Indices, Problem
+
+# Below this many blocks a thread's share takes less time than waking it.
+BLOCKS_PER_THREAD = 16
+
+
+class Elements(NamedTuple):
+    """What compiled code knows of a problem."""
+
+    shapes: Floats  # (shapes, nig · k · slots), for blocks whose elements are all alike
+    varied: Floats  # (other blocks, nig · k · slots, lane)
+    source: Indices  # (block,): an entry of `shapes`, or −1 − an entry of `varied`
+    dofs: Indices  # (block, slot, lane)
+    weights: Floats  # (block, lane)
+    min_trace: Floats
+    max_trace: Floats
+    min_eigenvalue: float
+    nig: int
+    dense: bool  # BLAS applies B, so kernels receive strains and leave stresses
+    parts: int  # shares of the blocks, one per thread
+    nodal_scratch: Floats  # (part, slot, lane)
+    field_scratch: Floats  # (part, nig · k, lane)
+
+
+class PlaneElements(Elements):
+    order = 3
+
+
+class SolidElements(Elements):
+    order = 6
+
+
+def useful_threads(problem: Problem, threads: int) -> int:
+    return max(1, min(threads, problem.m // (WIDTH * BLOCKS_PER_THREAD)))
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector access straddles two."""
+    size = math.prod(shape)
+    storage = np.zeros(size + 8)
+    start = -storage.ctypes.data % 64 // 8
+    return storage[start : start + size].reshape(shape)
+
+
+class Blocks:
+    """Converts between a problem's arrays and the blocked layout."""
+
+    def __init__(self, problem: Problem, threads: int = 1) -> None:
+        self.problem = problem
+        self.count = -(-problem.m // WIDTH)
+        self.lanes = self.count * WIDTH
+        self.parts = useful_threads(problem, threads)
+        self.entries = problem.k * (problem.k + 1) // 2
+        self.rows = problem.nig * problem.k
+        self.slots = problem.dofs.shape[1]
+        shapes = problem.shapes.reshape(len(problem.shapes), -1)
+        shape_of = self._padded(problem.shape_of, problem.shape_of[-1])
+        alike = (shape_of == shape_of[:, :1]).all(axis=1)
+        varied = aligned_zeros(int((~alike).sum()), shapes.shape[1], WIDTH)
+        varied[:] = shapes[shape_of[~alike]].transpose(0, 2, 1)
+        self.elements = (PlaneElements if problem.k == 3 else SolidElements)(
+            shapes=shapes,
+            varied=varied,
+            source=np.where(alike, shape_of[:, 0], -np.cumsum(~alike)).astype(np.int32),
+            dofs=np.ascontiguousarray(self._padded(problem.dofs, -1).transpose(0, 2, 1)),
+            weights=self._padded(problem.weights, 0.0),
+            min_trace=self._padded(problem.min_trace, problem.min_trace[-1]),
+            max_trace=self._padded(problem.max_trace, problem.max_trace[-1]),
+            min_eigenvalue=float(problem.min_eigenvalue),
+            nig=problem.nig,
+            dense=False,
+            parts=self.parts,
+            nodal_scratch=self.per_part(self.slots),
+            field_scratch=self.per_part(self.rows),
+        )
+
+    def _padded(self, values: Any, fill: Any) -> Any:
+        padded = np.empty((self.lanes, *values.shape[1:]), values.dtype)
+        padded[: len(values)] = values
+        padded[len(values) :] = fill
+        return padded.reshape(self.count, WIDTH, *values.shape[1:])
+
+    def zeros(self, *shape: int) -> Floats:
+        """(block, *shape, lane)."""
+        return aligned_zeros(self.count, *shape, WIDTH)
+
+    def per_part(self, *shape: int) -> Floats:
+        """(part, *shape, lane): each thread's own workspace or running sums."""
+        return aligned_zeros(self.parts, *shape, WIDTH)
+
+    def new_design(self) -> Floats:
+        return self.zeros(self.entries)
+
+    def new_field(self) -> Floats:
+        """Room for a stress or a strain of every load."""
+        return self.zeros(self.problem.L, self.rows)
+
+    def isotropic(self, stiffness: Floats | float) -> Floats:
+        """The design with `stiffness`, one value or one per lane, on every diagonal."""
+        design = self.new_design()
+        for a in range(self.problem.k):
+            design[:, a * (a + 3) // 2] = stiffness
+        return design
+
+    def traces(self, design: Floats) -> Floats:
+        return sum((design[:, a * (a + 3) // 2] for a in range(1, self.problem.k)), design[:, 0])
+
+    def pack_design(self, matrices: Floats) -> Floats:
+        rows, columns = np.tril_indices(self.problem.k)
+        design = self.new_design()
+        lower = matrices[:, rows, columns]
+        design[:] = self._padded(lower, lower[-1]).transpose(0, 2, 1)
+        return design
+
+    def unpack_design(self, design: Floats) -> Floats:
+        k = self.problem.k
+        row, column = np.maximum.outer(*[np.arange(k)] * 2), np.minimum.outer(*[np.arange(k)] * 2)
+        matrices = design.transpose(0, 2, 1).take(row * (row + 1) // 2 + column, axis=2)
+        return matrices.reshape(-1, k, k)[: self.problem.m]
+
+    def pack_field(self, values: Floats) -> Floats:
+        """From (L, m, nig, k)."""
+        field = self.new_field()
+        for load, value in enumerate(values):
+            field[:, load] = self._padded(value.reshape(-1, self.rows), 0.0).transpose(0, 2, 1)
+        return field
+
+    def unpack_field(self, field: Floats) -> Floats:
+        problem = self.problem
+        values = field.transpose(1, 0, 3, 2).reshape(problem.L, -1, problem.nig, problem.k)
+        return values[:, : problem.m]
+
+
+def drain(sums: Floats) -> Floats:
+    """Total running sums of shape (part, ..., lane) and reset them."""
+    totals = sums.sum(axis=(0, -1))
+    sums.fill(0.0)
+    return totals

@@ -1,0 +1,119 @@
+"""Element-by-element operations on stress and strain fields."""
+
+import numpy as np
+from numba import prange
+
+from fmo_bench.kernels.blocks import Elements
+from fmo_bench.kernels.jit import inner, share, threaded
+from fmo_bench.kernels.lanes import smaller, splat, where
+from fmo_bench.kernels.small import eigen, entries, inner_product, multiply_rows, second_moment
+from fmo_bench.kernels.tiles import (
+    as_rows,
+    as_symmetric,
+    new_square,
+    new_symmetric,
+    new_vector,
+    store,
+)
+from fmo_bench.problem import Floats
+
+
+@inner
+def _moments_part(
+    elements: Elements, field: Floats, moments: Floats, first: int, part: int
+) -> None:
+    for block in range(*share(len(field), part, elements.parts)):
+        for j in range(field.shape[1]):
+            rows = as_rows(elements, field[block, j])
+            second_moment(rows, elements.nig, as_symmetric(rows, moments[block, first + j]))
+
+
+@threaded
+def take_moments(elements: Elements, field: Floats, moments: Floats, first: int) -> None:
+    """moments[block, first + j] = Σ_l S Sᵀ over the element's points, for each load j."""
+    for part in prange(elements.parts):
+        _moments_part(elements, field, moments, first, np.intp(part))
+
+
+@inner
+def _stress_part(elements: Elements, design: Floats, field: Floats, part: int) -> None:
+    for block in range(*share(len(field), part, elements.parts)):
+        tensor = as_symmetric(elements, design[block])
+        multiply_rows(tensor, as_rows(tensor, field[block]), field.shape[1] * elements.nig)
+
+
+@threaded
+def strain_to_stress(elements: Elements, design: Floats, field: Floats) -> None:
+    for part in prange(elements.parts):
+        _stress_part(elements, design, field, np.intp(part))
+
+
+@inner
+def _energy_part(
+    elements: Elements, design: Floats, shift: float, field: Floats, sums: Floats, part: int
+) -> None:
+    factor, inverse, solved = new_symmetric(elements), new_vector(elements), new_vector(elements)
+    k, energies = len(factor), as_rows(elements, sums[part])
+    for block in range(*share(len(design), part, elements.parts)):
+        tensor = as_symmetric(factor, design[block])
+        for entry in range(entries(factor)):
+            factor[entry] = tensor[entry]
+        for a in range(k):
+            pivot = factor[a, a] + shift
+            inverse[a] = where(pivot > 0.0, 1.0 / pivot, np.nan)
+            for b in range(a + 1, k):
+                for c in range(b, k):
+                    factor[c, b] -= factor[c, a] * inverse[a] * factor[b, a]
+        for j in range(field.shape[1]):
+            stress, energy = as_rows(factor, field[block, j]), splat(0.0)
+            for point in range(elements.nig):
+                for a in range(k):
+                    rest = stress[point, a]
+                    for b in range(a):
+                        rest -= factor[a, b] * solved[b]
+                    solved[a] = rest * inverse[a]
+                    energy += rest * solved[a]
+            energies[j] += energy
+
+
+@threaded
+def complementary_energy(
+    elements: Elements, design: Floats, shift: float, field: Floats, sums: Floats
+) -> None:
+    """Add Σ Sᵀ (E + shift I)⁻¹ S to each load's sum by LDLᵀ; NaN unless that is definite."""
+    for part in prange(elements.parts):
+        _energy_part(elements, design, shift, field, sums, np.intp(part))
+
+
+@inner
+def _strain_energy_part(
+    elements: Elements, design: Floats, field: Floats, sums: Floats, part: int
+) -> None:
+    moment, energies = new_symmetric(elements), as_rows(elements, sums[part])
+    for block in range(*share(len(design), part, elements.parts)):
+        for j in range(field.shape[1]):
+            second_moment(as_rows(moment, field[block, j]), elements.nig, moment)
+            energies[j] += inner_product(as_symmetric(moment, design[block]), moment)
+
+
+@threaded
+def add_energies(elements: Elements, design: Floats, strains: Floats, sums: Floats) -> None:
+    """Add ⟨A(E) x, x⟩ to each load's sum, given B x."""
+    for part in prange(elements.parts):
+        _strain_energy_part(elements, design, strains, sums, np.intp(part))
+
+
+@inner
+def _least_part(elements: Elements, matrices: Floats, least: Floats, part: int) -> None:
+    values, axes = new_vector(elements), new_square(elements)
+    for block in range(*share(len(matrices), part, elements.parts)):
+        eigen(as_symmetric(axes, matrices[block]), values, axes)
+        for a in range(1, len(values)):
+            values[0] = smaller(values[0], values[a])
+        store(least[block], 0, values[0])
+
+
+@threaded
+def least_eigenvalues(elements: Elements, matrices: Floats, least: Floats) -> None:
+    for part in prange(elements.parts):
+        _least_part(elements, matrices, least, np.intp(part))

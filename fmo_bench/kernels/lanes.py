@@ -1,0 +1,141 @@
+"""A Numba type for one number in each of WIDTH elements.
+
+Kernels read as scalar code for a single element and run as SIMD code for a block of them.
+LLVM maps the vectors to whatever the processor has, so nothing rests on auto-vectorisation.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+BITS = ir.VectorType(ir.IntType(1), WIDTH)
+
+Lanes = Any
+Mask = Any
+
+
+class LanesType(types.Type):
+    pass
+
+
+class MaskType(types.Type):
+    pass
+
+
+LANES = LanesType("Lanes")
+MASK = MaskType("Mask")
+register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, BITS))
+
+
+def repeat(builder: Any, scalar: Any) -> Any:
+    """Emit a vector with `scalar` in every lane."""
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    return builder.shuffle_vector(first, empty, zeros)
+
+
+def widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """Emit `value` as lanes if it is a plain number."""
+    if isinstance(kind, types.Number):
+        return repeat(builder, context.cast(builder, value, kind, types.float64))
+    return value
+
+
+def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Emit a call of an LLVM intrinsic."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _define(function: Any, result: Any, emit: Callable[..., Any], *forms: tuple) -> None:
+    """Teach Numba `function` for each tuple of argument classes in `forms`."""
+
+    def typed(*kinds: Any) -> Any:
+        fits = (len(form) == len(kinds) and all(map(isinstance, kinds, form)) for form in forms)
+        return result if any(fits) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(widen(context, builder, value, kind) for value, kind in pairs))
+
+    by_arity = [lambda a: typed(a), lambda a, b: typed(a, b), lambda a, b, c: typed(a, b, c)]
+    type_callable(function)(lambda _: by_arity[len(forms[0]) - 1])
+    for form in forms:
+        lower_builtin(function, *form)(lower)
+
+
+def _compiled_only() -> Any:
+    raise NotImplementedError("lanes exist in compiled code only")
+
+
+def splat(value: float) -> Lanes:
+    """`value` in every lane."""
+    return _compiled_only()
+
+
+def sqrt(value: Lanes) -> Lanes:
+    return _compiled_only()
+
+
+def larger(left: Lanes, right: Lanes) -> Lanes:
+    return _compiled_only()
+
+
+def smaller(left: Lanes, right: Lanes) -> Lanes:
+    return _compiled_only()
+
+
+def where(mask: Mask, chosen: Lanes, otherwise: Lanes) -> Lanes:
+    return _compiled_only()
+
+
+def anywhere(mask: Mask) -> bool:
+    return _compiled_only()
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+
+
+def _extreme(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
+
+
+def _unary(name: str) -> Callable[..., Any]:
+    return lambda builder, a: call(builder, f"llvm.{name}.v{WIDTH}f64", VECTOR, a)
+
+
+def _any_lane(builder: Any, mask: Any) -> Any:
+    return call(builder, f"llvm.vector.reduce.or.v{WIDTH}i1", ir.IntType(1), mask)
+
+
+_PAIRS = ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType))
+_CHOICES = [(MaskType, *pair) for pair in (*_PAIRS, (types.Number, types.Number))]
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _variant in (_name, f"i{_name}"):
+        _define(getattr(operator, _variant), LANES, _arithmetic(_instruction), *_PAIRS)
+_define(operator.lt, MASK, _comparison("<"), *_PAIRS)
+_define(operator.gt, MASK, _comparison(">"), *_PAIRS)
+_define(operator.and_, MASK, lambda builder, a, b: builder.and_(a, b), (MaskType, MaskType))
+_define(operator.or_, MASK, lambda builder, a, b: builder.or_(a, b), (MaskType, MaskType))
+_define(larger, LANES, _extreme(">"), *_PAIRS)
+_define(smaller, LANES, _extreme("<"), *_PAIRS)
+_define(abs, LANES, _unary("fabs"), (LanesType,))
+_define(sqrt, LANES, _unary("sqrt"), (LanesType,))
+_define(splat, LANES, lambda builder, a: a, (types.Number,))
+_define(where, LANES, lambda builder, mask, a, b: builder.select(mask, a, b), *_CHOICES)
+_define(anywhere, types.boolean, _any_lane, (MaskType,))

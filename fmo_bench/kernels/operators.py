@@ -1,0 +1,78 @@
+"""B and Bᵀ in either algebra, around the kernels that use them."""
+
+import numpy as np
+
+from fmo_bench.kernels.blocks import Blocks
+from fmo_bench.kernels.lanes import WIDTH
+from fmo_bench.kernels.strain import collect, spread_field, strain_field
+from fmo_bench.memory import require_memory
+from fmo_bench.problem import Floats
+
+USE_SPARSE = "use the sparse algebra or a coarser mesh"
+
+
+class StrainOperator:
+    """Matrix-free products. A fused kernel reads `source(x)` and adds to `sinks`."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        problem = blocks.problem
+        self.blocks = blocks
+        self.elements = blocks.elements
+        self.sinks = np.zeros((blocks.parts, problem.L, problem.N + 1))
+        cuts = [blocks.count * part // blocks.parts for part in range(1, blocks.parts)]
+        self.spans = np.array(
+            [
+                (dofs.min(initial=problem.N, where=dofs >= 0), dofs.max() + 1)
+                for dofs in np.split(self.elements.dofs, cuts)
+            ],
+            dtype=np.int32,
+        )
+        self.product_flops = 2.0 * problem.L * problem.m * blocks.rows * blocks.slots
+
+    def source(self, x: Floats) -> Floats:
+        return x
+
+    def collect(self, forces: Floats) -> None:
+        """forces = Bᵀ of the stresses that the last kernel left."""
+        collect(self.sinks, self.spans, forces)
+
+    def strains(self, x: Floats, field: Floats) -> Floats:
+        strain_field(self.elements, self.source(x), field)
+        return field
+
+    def forces(self, field: Floats) -> Floats:
+        forces = np.empty_like(self.blocks.problem.loads)
+        spread_field(self.elements, field, self.sinks)
+        self.collect(forces)
+        return forces
+
+
+class DenseStrainOperator(StrainOperator):
+    """B stored with all its zeros and applied by BLAS, as the paper counts it."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        super().__init__(blocks)
+        problem = blocks.problem
+        rows = problem.m * blocks.rows
+        require_memory(8 * rows * problem.N, "the dense strain matrix B", USE_SPARSE)
+        # Filled, not calloc'ed: untouched zero pages would cost neither memory nor bandwidth.
+        self.matrix = np.full((rows, problem.N), 0.0)
+        entries = problem.strain_matrix().tocoo()
+        self.matrix[entries.row, entries.col] = entries.data
+        self.elements = blocks.elements._replace(dense=True)
+        self.sinks = np.zeros((1, problem.L, blocks.lanes * blocks.rows))
+        self._strains = np.zeros((problem.L, blocks.lanes * blocks.rows))
+        places = np.arange(blocks.lanes * blocks.rows).reshape(-1, blocks.rows, WIDTH)
+        self._places = places.transpose(0, 2, 1).ravel()[:rows]
+        self.product_flops = 2.0 * problem.L * self.matrix.size
+
+    def source(self, x: Floats) -> Floats:
+        self._strains[:, self._places] = x @ self.matrix.T
+        return self._strains
+
+    def collect(self, forces: Floats) -> None:
+        np.matmul(self.sinks[0].take(self._places, axis=1), self.matrix, out=forces)
+
+
+def strain_operator(blocks: Blocks, algebra: str) -> StrainOperator:
+    return DenseStrainOperator(blocks) if algebra == "dense" else StrainOperator(blocks)
