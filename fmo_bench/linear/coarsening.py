@@ -1,0 +1,82 @@
+"""Multigrid hierarchies for BᵀB: geometric on boxes, smoothed aggregation on other meshes."""
+
+import itertools
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+import pyamg
+import scipy.sparse as sp
+
+from fmo_bench.problem import Floats, Mesh
+
+COARSEST_UNKNOWNS = 600
+# An axis is halved only while its cells are at most this much longer than the shortest ones.
+STRETCH = 1.5
+# Fewer cells across a slender body would lock in bending. Its factor is a narrow band anyway.
+FEWEST_CELLS = 2
+
+
+def _line_interpolation(positions: Floats) -> tuple[sp.csr_array, Floats]:
+    """Linear interpolation from every other node of a line, and those nodes."""
+    count = len(positions)
+    coarse = positions[np.unique(np.append(np.arange(0, count, 2), count - 1))]
+    left = np.minimum(np.arange(count) // 2, len(coarse) - 2)
+    fraction = (positions - coarse[left]) / np.diff(coarse)[left]
+    entries = np.stack([1 - fraction, fraction], 1).ravel(), np.stack([left, left + 1], 1).ravel()
+    matrix = sp.csr_array((*entries, np.arange(0, 2 * count + 1, 2)), (count, len(coarse)))
+    matrix.eliminate_zeros()
+    return matrix, coarse
+
+
+def box_prolongations(mesh: Mesh) -> Iterator[sp.csr_array]:
+    """From fine to coarse, for unknowns numbered by component, then by node."""
+    assert mesh.grid is not None
+    lengths = np.ptp(mesh.points, axis=0)
+    lines = [np.arange(cells + 1.0) for cells in mesh.grid]
+    free = np.flatnonzero(mesh.node_dofs.T >= 0)
+    while len(free) > COARSEST_UNKNOWNS:
+        cells = np.array([len(line) - 1 for line in lines])
+        spacing = lengths / cells
+        halved = (spacing <= STRETCH * spacing.min()) & (cells > FEWEST_CELLS)
+        if not halved.any():
+            return
+        factors = [sp.eye_array(len(line), format="csr") for line in lines]
+        for axis in np.flatnonzero(halved):
+            factors[axis], lines[axis] = _line_interpolation(lines[axis])
+        factors.append(sp.eye_array(len(lines), format="csr"))
+        prolongation = reduce(lambda fast, slow: sp.kron(slow, fast, format="csr"), factors)[free]
+        # Coarse functions are cut off at the supports, which therefore need not lie on their grid.
+        free = np.flatnonzero(np.bincount(prolongation.indices, minlength=prolongation.shape[1]))
+        yield prolongation[:, free]
+
+
+def rigid_motions(mesh: Mesh) -> Floats:
+    """(N, 3 or 6): translations and rotations on the free unknowns."""
+    points = (mesh.points - mesh.points.mean(axis=0)) / np.ptp(mesh.points, axis=0).max()
+    dimension = points.shape[1]
+    motions = [np.broadcast_to(direction, points.shape) for direction in np.eye(dimension)]
+    for a, b in itertools.combinations(range(dimension), 2):
+        rotation = np.zeros_like(points)
+        rotation[:, a], rotation[:, b] = -points[:, b], points[:, a]
+        motions.append(rotation)
+    free = mesh.node_dofs >= 0
+    return np.stack(motions, axis=-1)[free][np.argsort(mesh.node_dofs[free])]
+
+
+def aggregation_prolongations(matrix: sp.csr_array, mesh: Mesh) -> Iterator[sp.csr_array]:
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        matrix / matrix.diagonal().mean(),
+        B=rigid_motions(mesh),
+        smooth=("energy", {"maxiter": 3}),
+        improve_candidates=None,
+        presmoother=None,
+        postsmoother=None,
+        max_coarse=COARSEST_UNKNOWNS // 3,
+    )
+    used = np.arange(matrix.shape[0])
+    for level in hierarchy.levels[:-1]:
+        prolongation = sp.csr_array(level.P)[used]
+        prolongation.eliminate_zeros()
+        used = np.unique(prolongation.indices)  # a small aggregate cannot carry every motion
+        yield prolongation[:, used]

@@ -1,0 +1,78 @@
+"""Sparse Cholesky factorisation by CHOLMOD, analysed once and refactorised at will."""
+
+import math
+
+import cvxopt
+import numpy as np
+import scipy.sparse as sp
+from cvxopt import cholmod
+
+from fmo_bench.kernels.patterns import count_factor
+from fmo_bench.linear.ordering import minimum_degree, nested_dissection, ranks, to_cvxopt
+from fmo_bench.memory import require_memory
+from fmo_bench.problem import Floats, Mesh
+
+# Relative additions to the diagonal, tried in turn where rounding makes a pivot negative.
+SHIFTS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
+# Operations per entry of the factor above which dense supernodes speed up the solves too.
+SUPERNODAL_DENSITY = 90
+
+
+class Elimination:
+    """An elimination order for a symmetric pattern, and what its factor will cost."""
+
+    def __init__(
+        self, matrix: sp.csr_array, mesh: Mesh | None = None, most_entries: float = math.inf
+    ) -> None:
+        self.order = nested_dissection(mesh) if mesh and mesh.grid else minimum_degree(matrix)
+        self.rank = ranks(self.order)
+        entries = matrix.tocoo()
+        rows, columns = self.rank[entries.row], self.rank[entries.col]
+        kept = rows >= columns
+        lower = sp.csr_array((entries.data[kept], (rows[kept], columns[kept])), matrix.shape)
+        counts, (parent, seen) = np.empty(len(self.order)), np.empty((2, len(self.order)), np.int32)
+        small = count_factor(lower.indptr, lower.indices, parent, seen, counts, float(most_entries))
+        self.entries = float(counts.sum()) if small else math.inf
+        self.flops = float(counts @ counts) if small else math.inf
+        self.lower = lower.tocsc()
+        """The reordered matrix's lower triangle."""
+
+
+class SparseCholesky:
+    def __init__(self, elimination: Elimination, supernodal: bool = True) -> None:
+        size = 12 * elimination.entries + 60 * elimination.lower.nnz
+        require_memory(size, "the sparse Cholesky factor", "use the solver split")
+        self._order, self._rank = elimination.order, elimination.rank
+        self._diagonal = elimination.lower.indptr[:-1]
+        self._matrix = to_cvxopt(elimination.lower)
+        self.factor_flops = elimination.flops
+        self.solve_flops = 4 * elimination.entries
+        cholmod.options.update(supernodal=2 if supernodal else 0, nmethods=1, print=0)
+        self._factor = cholmod.symbolic(self._matrix, p=cvxopt.matrix(np.arange(len(self._rank))))
+
+    def factorise(self, values: Floats) -> None:
+        """Factorise the matrix with these entries in the lower triangle's pattern."""
+        for shift in SHIFTS:
+            shifted = cvxopt.matrix(values)
+            np.asarray(shifted)[self._diagonal, 0] *= 1 + shift
+            self._matrix.V = shifted
+            try:
+                cholmod.numeric(self._matrix, self._factor)
+            except ArithmeticError:
+                continue
+            return
+        raise np.linalg.LinAlgError("the stiffness matrix is not positive definite")
+
+    def solve(self, right_sides: Floats) -> Floats:
+        """Solve for each row."""
+        columns = cvxopt.matrix(right_sides.take(self._order, axis=1).T)
+        cholmod.solve(self._factor, columns)
+        return np.asarray(columns).T.take(self._rank, axis=1)
+
+
+def factorised(elimination: Elimination) -> SparseCholesky:
+    """The factor of the very matrix that was analysed."""
+    supernodal = elimination.flops > SUPERNODAL_DENSITY * elimination.entries
+    factor = SparseCholesky(elimination, supernodal)
+    factor.factorise(elimination.lower.data)
+    return factor

@@ -1,0 +1,34 @@
+"""The matrix BᵀB, assembled in time and memory proportional to the mesh."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from fmo_bench.kernels.patterns import assemble_rows, list_incidence
+from fmo_bench.memory import require_memory
+from fmo_bench.problem import Indices, Problem
+
+
+def gram_matrix(problem: Problem, rank: Indices | None = None) -> sp.csr_array:
+    """BᵀB with the whole pattern of A(E), in which unknown d has row `rank[d]`."""
+    size = problem.N
+    renumbering = np.append(np.arange(size) if rank is None else rank, -1).astype(np.int32)
+    dofs = renumbering[problem.dofs]
+    bounds = np.zeros(size + 1, dtype=np.int32)
+    np.cumsum(np.bincount(dofs.ravel() + 1, minlength=size + 1)[1:], out=bounds[1:])
+    elements = np.empty(bounds[-1], dtype=np.int32)
+    list_incidence(dofs, bounds[:-1].copy(), elements)
+    stacked = problem.shapes.reshape(len(problem.shapes), -1, dofs.shape[1])
+    # An upper bound; the pages past the true count, about half, are never touched.
+    room = len(elements) * dofs.shape[1]
+    require_memory(7 * room, "the matrix BᵀB", "use a coarser mesh")
+    starts, columns, values = np.zeros(size + 1, np.int32), np.empty(room, np.int32), np.empty(room)
+    local, place = stacked.transpose(0, 2, 1) @ stacked, np.full(size, -1, np.int32)
+    assemble_rows(dofs, problem.shape_of, local, bounds, elements, place, starts, columns, values)
+    columns.resize(starts[-1], refcheck=False)
+    values.resize(starts[-1], refcheck=False)
+    return sp.csr_array((values, columns, starts), shape=(size, size))
+
+
+def gram_flops(problem: Problem) -> float:
+    local = problem.dofs.shape[1] ** 2
+    return float(local * (2 * len(problem.shapes) * problem.nig * problem.k + problem.m))
