@@ -34,11 +34,10 @@ class Iterate:
     """(L, m, nig, k). Without them the certificate takes E B u."""
     objective: float | None = None
     """A claim about the optimum, to be held against the certificate."""
-    notes: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Solver(ABC):
-    """One method. The constructor is timed as setup, `advance` and `iterate` as the solve."""
+    """One method. The constructor is timed as setup, `advance` as the solve."""
 
     algebras: ClassVar[tuple[str, ...]] = ("sparse",)
     option_names: ClassVar[tuple[str, ...]] = ()
@@ -61,4 +60,8 @@ class Solver(ABC):
 
     @abstractmethod
     def iterate(self) -> Iterate:
-        """The present answer."""
+        """The present answer. Handing it over is timed as part of the certificate."""
+
+    def notes(self, objective: float | None) -> Mapping[str, Any]:
+        """Figures for the record, by column name, given the certified objective so far."""
+        return {}

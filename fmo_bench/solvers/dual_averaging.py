@@ -1,0 +1,143 @@
+"""Simple and weighted dual averaging, as Kočvara, Nesterov and Xia print them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fmo_bench.kernels import paper_step
+from fmo_bench.kernels.averaging import COST, SWEEPS, averaging_flops, new_material, respond
+from fmo_bench.kernels.blocks import Blocks
+from fmo_bench.kernels.operators import StrainOperator, strain_operator
+from fmo_bench.kernels.paper_step import BETA_HAT, DUAL_TERM, ENERGY_TERM, WEIGHT, Dual, Scheme
+from fmo_bench.problem import Problem
+from fmo_bench.solvers import doubling
+from fmo_bench.solvers.options import number_option, word_option
+from fmo_bench.solvers.paper_flops import step_flops
+from fmo_bench.solvers.parameters import Parameters
+from fmo_bench.solvers.protocol import Iterate, Settings, Solver
+from fmo_bench.solvers.saddle import least_linear_value, split_dual
+from fmo_bench.solvers.theory import Theory
+
+
+class SimpleAverages(Solver):
+    algebras = ("sparse", "dense")
+    option_names: ClassVar[tuple[str, ...]] = ("eta", "tau", "sigma", "parameters", "window")
+    default_max_iter = 5_000
+    weighted: ClassVar[bool] = False
+    penalised: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        source = word_option(settings, "parameters", ("data", "theorem", "doubling"))
+        self.blocks = blocks = Blocks(problem, settings.threads)
+        self.operator = strain_operator(blocks, settings.algebra)
+        given = Parameters(blocks, settings)
+        self.nu = given.nu if self.penalised else 0.0
+        self._theory = Theory(blocks, given.eta, self.nu)
+        tau, sigma = given.tau_and_sigma(
+            self._theory if source == "theorem" else None, self.weighted
+        )
+        self._doubling = None
+        if source == "doubling":
+            sigma *= 1.0 if "sigma" in settings.options else doubling.START_SHARE
+            window = math.ceil(number_option(settings, "window") or doubling.DEFAULT_WINDOW)
+            self._doubling = doubling.SigmaDoubling(sigma, window)
+        self.scheme = Scheme(math.sqrt(problem.gamma), given.eta, tau, sigma, 0.0, self.weighted)
+        self._greatest_traces = given.greatest_traces
+        start = blocks.isotropic(self._greatest_traces / problem.k)
+        self.material = new_material(blocks, start, problem.L * (2 if self.penalised else 1))
+        self.dual = Dual(
+            loads=problem.loads,
+            x=np.full(problem.loads.shape, given.eta / math.sqrt(problem.N)),
+            x_sum=np.zeros(problem.loads.shape),
+            gradient_sum=np.zeros(problem.loads.shape),
+            forces=np.zeros(problem.loads.shape),
+            squares=np.zeros((blocks.parts, problem.L, 2)),
+            totals=np.array([1.0, 0.0, 0.0, 0.0]),
+        )
+        self.steps = 0
+        self.flops = self.other_flops = given.flops
+
+    def advance(self, steps: int) -> None:
+        end = self.steps + steps
+        while self.steps < end:
+            tuner = self._doubling if self._doubling and not self._doubling.settled else None
+            stop = min(end, (self.steps // tuner.window + 1) * tuner.window) if tuner else end
+            self.take_steps(stop - self.steps)
+            self.steps = stop
+            if tuner and stop % tuner.window == 0:
+                beta = self.scheme.sigma * (
+                    self.dual.totals[BETA_HAT] - 1 / self.dual.totals[BETA_HAT]
+                )
+                tuner.close_window(stop, sum(self._gap_terms(self._greatest_traces)))
+                self.scheme = self.scheme._replace(sigma=tuner.sigma, least_beta=float(beta))
+        self._count_flops()
+
+    def take_steps(self, steps: int) -> None:
+        operator = self.operator
+        state = (operator.elements, self.material, self.dual, self.scheme)
+        if not operator.elements.dense and not self.penalised:
+            paper_step.sparse_steps(*state, operator.sinks, operator.spans, steps)
+            return
+        for _ in range(steps):
+            respond(operator.elements, self.material, operator.source(self.dual.x), operator.sinks)
+            operator.collect(self.dual.forces)
+            self.add_penalty()
+            paper_step.update(*state)
+
+    def add_penalty(self) -> None:
+        """Fill in further terms of g_E."""
+
+    def _count_flops(self) -> None:
+        problem, terms = self.problem, len(self.material.coefficients)
+        sweeps = self.material.sums[:, SWEEPS].sum() * problem.m / self.blocks.lanes
+        per_step = 2 * self.operator.product_flops + 12 * problem.loads.size
+        if self.weighted:
+            per_step += 2 * problem.m * self.blocks.entries * (terms + 1) + 4 * problem.loads.size
+        elementwise = averaging_flops(self.blocks, terms, self.steps, sweeps)
+        self.flops = self.other_flops + self.steps * per_step + elementwise
+        self.flops_paper = self.steps * step_flops(problem, self.penalised)
+
+    def iterate(self) -> Iterate:
+        weight = self.dual.totals[WEIGHT]
+        design = self.material.design_sum / weight
+        moved, multipliers = split_dual(
+            StrainOperator(self.blocks), design, self.dual.x_sum / weight
+        )
+        return Iterate(self.blocks.unpack_design(design), moved, multipliers)
+
+    def _gap_terms(self, max_trace: np.ndarray) -> tuple[float, float]:
+        """κ and υ."""
+        totals, material = self.dual.totals, self.material
+        visited = material.sums[:, COST].sum() - totals[ENERGY_TERM]
+        kappa = visited - least_linear_value(self.blocks, material.gradient_sum, max_trace)
+        reach = self.scheme.eta * np.linalg.norm(self.dual.gradient_sum, axis=1).sum()
+        return kappa / totals[WEIGHT], (reach - totals[DUAL_TERM]) / totals[WEIGHT]
+
+    def notes(self, objective: float | None) -> Mapping[str, Any]:
+        problem, scheme, theory = self.problem, self.scheme, self._theory
+        kappa, upsilon = self._gap_terms(self.blocks.elements.max_trace)
+        tuner = self._doubling
+        sigmas = (tuner.first, tuner.largest) if tuner else (scheme.sigma, scheme.sigma)
+        optimum_above = objective or float(problem.weights @ problem.max_trace)
+        return {
+            "eta": scheme.eta,
+            "tau": scheme.tau,
+            "sigma": scheme.sigma,
+            "eta_active": np.linalg.norm(self.dual.x, axis=1).max() >= scheme.eta * (1 - 1e-9),
+            "kappa": kappa,
+            "upsilon": upsilon,
+            "saddle_gap": kappa + upsilon,
+            "saddle_gap_bound": (
+                theory.gap_bound(self.steps, scheme.tau, sigmas, self.weighted)
+                if theory.applies
+                else None
+            ),
+            "violation_bound": theory.violation_bound(optimum_above),
+        }
+
+
+class WeightedAverages(SimpleAverages):
+    weighted = True

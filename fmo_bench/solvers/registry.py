@@ -1,0 +1,116 @@
+"""Finding a solver by name, by entry point or in a user's file."""
+
+import hashlib
+import importlib.util
+import inspect
+import sys
+from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from fmo_bench.errors import InputError
+from fmo_bench.fingerprint import source_digest
+from fmo_bench.solvers.options import alternatives
+from fmo_bench.solvers.protocol import Solver
+
+ENTRY_POINT_GROUP = "fmo_bench.solvers"
+BUILT_IN = {
+    "da-simple": "fmo_bench.solvers.dual_averaging:SimpleAverages",
+    "da-weighted": "fmo_bench.solvers.dual_averaging:WeightedAverages",
+    "da-penalty": "fmo_bench.solvers.penalty:PenalisedAverages",
+    "da-restart": "fmo_bench.solvers.restart:RestartedAverages",
+    "split": "fmo_bench.solvers.split:Splitting",
+    "cholesky": "fmo_bench.solvers.cholesky:CholeskyBaseline",
+    "sdp": "fmo_bench.solvers.sdp:ConicReference",
+}
+
+Spec = str | Path | type[Solver]
+
+
+def _registered() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def solver_names() -> list[str]:
+    return list(dict.fromkeys([*BUILT_IN, *sorted(_registered())]))
+
+
+def _file_and_class(spec: str | Path) -> tuple[Path, str] | None:
+    text = str(spec)
+    if text.endswith(".py"):
+        return Path(text), ""
+    file, _, name = text.rpartition(":")
+    return (Path(file), name) if file.endswith(".py") else None
+
+
+def check_solver(spec: str | Path) -> None:
+    """Refuse a solver that does not exist, without running any of a user's code."""
+    if in_file := _file_and_class(spec):
+        if not in_file[0].is_file():
+            raise InputError(f"{in_file[0]}: solver: there is no such file; correct the path")
+    elif spec not in BUILT_IN and spec not in _registered():
+        remedy = alternatives(str(spec), solver_names())
+        raise InputError(f"solver: there is none named {spec!r}; {remedy}, or give a .py file")
+
+
+def solver_label(spec: Spec) -> str:
+    if isinstance(spec, type):
+        return spec.__name__
+    in_file = _file_and_class(spec)
+    return (in_file[1] or in_file[0].stem) if in_file else str(spec)
+
+
+def solver_digest(spec: str | Path) -> str:
+    """Changes with the solver's code and with the code that drives and judges it."""
+    check_solver(spec)
+    if spec in BUILT_IN:
+        return source_digest("fmo_bench.driver", BUILT_IN[str(spec)].partition(":")[0])
+    if in_file := _file_and_class(spec):
+        code = in_file[0].read_bytes()
+    else:
+        point = _registered()[str(spec)]
+        found = importlib.util.find_spec(point.module)
+        code = f"{point.value} {point.dist.version if point.dist else ''}".encode()
+        code += Path(found.origin).read_bytes() if found and found.origin else b""
+    return hashlib.sha256(code + source_digest("fmo_bench.driver").encode()).hexdigest()[:16]
+
+
+def find_solver(spec: Spec) -> type[Solver]:
+    found: Any = spec
+    if not isinstance(spec, type):
+        check_solver(spec)
+        if in_file := _file_and_class(spec):
+            found = _from_file(*in_file)
+        elif spec in BUILT_IN:
+            module, _, name = BUILT_IN[str(spec)].partition(":")
+            found = getattr(import_module(module), name)
+        else:
+            found = _registered()[str(spec)].load()
+    if not _is_solver(found):
+        raise InputError(
+            f"{spec}: solver: this is no solver; "
+            "subclass fmo_bench.Solver and define advance and iterate"
+        )
+    return found
+
+
+def _is_solver(candidate: Any) -> bool:
+    is_subclass = isinstance(candidate, type) and issubclass(candidate, Solver)
+    return is_subclass and not inspect.isabstract(candidate)
+
+
+def _from_file(path: Path, name: str) -> Any:
+    module_name = f"_fmo_solver_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
+    module = sys.modules[module_name] = type(sys)(module_name)
+    module.__file__ = str(path)
+    # Compiled from source each time: cached bytecode misses an edit made within the same second.
+    exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+    if name:
+        return getattr(module, name, None)
+    own = {kind for kind in vars(module).values() if _is_solver(kind)}
+    own = {kind for kind in own if kind.__module__ == module_name}
+    if len(own) > 1:
+        names = ", ".join(sorted(kind.__name__ for kind in own))
+        raise InputError(f"{path}: solver: the file defines {names}; name one as {path}:CLASS")
+    return own.pop() if own else None
