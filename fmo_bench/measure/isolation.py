@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import psutil
 
@@ -19,6 +19,7 @@ from fmo_bench.measure.peak import peak_of, resident
 from fmo_bench.measure.processes import child_environment, descendants, guarded, module_command
 from fmo_bench.measure.provenance import provenance
 from fmo_bench.measure.task import Outcome, Task
+from fmo_bench.memory import BUDGET_VARIABLE, available_memory
 from fmo_bench.solvers.registry import solver_label
 
 WARM_UP_SECONDS = 1800.0
@@ -69,7 +70,7 @@ class _Watch:
         """Fill in the outcome, and return the worker's exit code."""
         read_end, write_end = os.pipe()
         environment = child_environment(self.task.threads)
-        environment["FMO_BENCH_MEMORY_BYTES"] = str(self.budget)
+        environment[BUDGET_VARIABLE] = str(self.budget)
         command = [*module_command("fmo_bench.measure.worker"), str(write_end)]
         with open(read_end, "rb", 0) as channel, open(write_end, "wb"), self._orders() as orders:
             # Whatever a solver prints goes to standard error, away from the results.
@@ -88,7 +89,7 @@ class _Watch:
             row["status"], row["message"] = self._over_budget()
         return 0 if self.ended else worker.returncode
 
-    def _orders(self) -> Any:
+    def _orders(self) -> IO[bytes]:
         orders = tempfile.TemporaryFile()  # noqa: SIM115
         orders.write(json.dumps(asdict(self.task)).encode())
         orders.seek(0)
@@ -165,9 +166,5 @@ class _Watch:
 
 
 def _memory_budget(task: Task) -> int:
-    limits = [_SHARE_OF_FREE_MEMORY * psutil.virtual_memory().available]
-    if task.memory_gib:
-        limits.append(task.memory_gib * 2**30)
-    if (given := os.environ.get("FMO_BENCH_MEMORY_BYTES", "")).isdigit():
-        limits.append(int(given))
-    return int(min(limits))
+    asked = (task.memory_gib or math.inf) * 2**30
+    return int(min(asked, _SHARE_OF_FREE_MEMORY * available_memory()))
