@@ -9,7 +9,7 @@ from fmo_bench.export.geometry import by_cell_type, nodal
 from fmo_bench.export.npz import FORMAT_VERSION
 from fmo_bench.export.principal import principal_directions, traces
 from fmo_bench.files import atomic_path
-from fmo_bench.linear import compliance
+from fmo_bench.linear.compliance import displacements
 from fmo_bench.problem import Floats, Mesh, Problem
 
 
@@ -20,7 +20,7 @@ def write_vtu(problem: Problem, mesh: Mesh, design: Floats, path: str | Path) ->
         cell_data[f"direction_{axis + 1}"] = _in_space(directions[:, axis])
         cell_data[f"stiffness_{axis + 1}"] = stiffness[:, axis]
     point_data = {"fixed": _in_space((mesh.node_dofs < 0).astype(float))}
-    for load, displacement in enumerate(compliance.displacements(problem, design)):
+    for load, displacement in enumerate(displacements(problem, design)):
         point_data[f"displacement_{load + 1}"] = _in_space(nodal(mesh, displacement))
         point_data[f"load_{load + 1}"] = _in_space(nodal(mesh, problem.loads[load]))
     grid = meshio.Mesh(

@@ -71,22 +71,36 @@ def _gaps(evidence: Evidence, cost: str, name: str, label: str) -> list[Chart]:
     return [Chart(name, caption, panels.finish())]
 
 
+def _against_steps(
+    evidence: Evidence, rows: dict[str, tuple[str, str | None]], dotted: str
+) -> Panels | None:
+    """A row of panels for each axis label, with a marked column and a dotted companion."""
+    (required, _), *_ = rows.values()
+    if not (cases := representative_runs(evidence, "iterations", required)):
+        return None
+    panels = Panels(evidence.styles, len(rows), len(cases), height=1.9)
+    for column, series, history in _curves(evidence, panels, cases):
+        for axes, (marked, companion) in zip(column, rows.values(), strict=True):
+            panels.line(axes, series, history["iterations"], history[marked])
+            if companion:
+                panels.line(axes, series, history["iterations"], history[companion], **_FAINT)
+        column[-1].set_xlabel("steps")
+    for axes, label in zip(panels.axes[:, 0], rows, strict=True):
+        axes.set_ylabel(label)
+    panels.key(dotted, **_FAINT)
+    return panels
+
+
 def _raw_output(evidence: Evidence) -> list[Chart]:
-    if not (cases := representative_runs(evidence, "iterations", "raw_objective")):
+    rows = {
+        "objective": ("raw_objective", "objective"),
+        "raw compliance / γ": ("raw_compliance_ratio", None),
+    }
+    if not (panels := _against_steps(evidence, rows, "after repair")):
         return []
-    panels = Panels(evidence.styles, 2, len(cases), height=1.9)
-    for (cost, compliance), series, history in _curves(evidence, panels, cases):
-        steps = history["iterations"]
-        panels.line(cost, series, steps, history["raw_objective"])
-        panels.line(cost, series, steps, history["objective"], **_FAINT)
-        panels.line(compliance, series, steps, history["raw_compliance_ratio"])
-        compliance.set_xlabel("steps")
     for axes in panels.axes[1]:
         if axes.lines:
             axes.axhline(1, color="0.35", linewidth=0.6, zorder=1)
-    panels.axes[0, 0].set_ylabel("objective")
-    panels.axes[1, 0].set_ylabel("raw compliance / γ")
-    panels.key("after repair", **_FAINT)
     caption = (
         "Raw against repaired output. Above: the cost of the method's own design (marked) and of "
         "the best feasible design that the certificate made from it (dotted). Below: the raw "
@@ -96,26 +110,18 @@ def _raw_output(evidence: Evidence) -> list[Chart]:
 
 
 def _paper_bounds(evidence: Evidence) -> list[Chart]:
-    if not (cases := representative_runs(evidence, "iterations", "saddle_gap")):
-        return []
-    panels = Panels(evidence.styles, 2, len(cases), height=1.9)
-    for (gap, violation), series, history in _curves(evidence, panels, cases):
-        steps = history["iterations"]
-        panels.line(gap, series, steps, history["saddle_gap"])
-        panels.line(gap, series, steps, history["saddle_gap_bound"], **_FAINT)
-        panels.line(violation, series, steps, history["raw_root_violation"])
-        panels.line(violation, series, steps, history["violation_bound"], **_FAINT)
-        violation.set_xlabel("steps")
-    panels.axes[0, 0].set_ylabel("gap κ + υ")
-    panels.axes[1, 0].set_ylabel("violation Σ max(√c − √γ, 0)")
-    panels.key("the paper's bound", **_FAINT)
+    rows: dict[str, tuple[str, str | None]] = {
+        "gap κ + υ": ("saddle_gap", "saddle_gap_bound"),
+        "Σ max(√c − √γ, 0)": ("raw_root_violation", "violation_bound"),
+    }
+    panels = _against_steps(evidence, rows, "the paper's bound")
     caption = (
         "The paper's bounds (dotted) against what was observed (marked). Above: the theorems' "
         "a-priori bound and the computable saddle-point gap. Below: the lemmas' bound and the raw "
         "design's violation. The lemmas speak of the saddle point, so an iterate may exceed "
         "theirs. Zeros are not drawn."
     )
-    return [Chart("paper-bounds", caption, panels.finish())]
+    return [Chart("paper-bounds", caption, panels.finish())] if panels else []
 
 
 def _bound_summary(evidence: Evidence) -> list[Block]:
