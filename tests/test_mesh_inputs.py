@@ -110,6 +110,7 @@ MISTAKES = {
         (gmsh2("Nodes", "ParametricNodes"), "has parametric nodes"),
         (gmsh4("Entities", "PartitionedEntities"), "is partitioned"),
         (("m.inp", GMSH_2), "holds no triangles"),
+        (("m.vtk", edited(VTK, "plate", "\0")), "m.vtk: is not a text file"),
         (("m.stl", "solid"), "no known mesh format"),
         (("m.vtu", ""), "is empty"),
     ],

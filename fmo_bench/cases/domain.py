@@ -43,7 +43,7 @@ def box(lengths: Sequence[float], counts: Sequence[int], origin: str) -> Domain:
     require_elements(m, origin)
     nodes = math.prod(count + 1 for count in counts)
     needed = m * (4 * 2**dimension * (dimension + 2) + 32) + nodes * 30 * dimension
-    require_memory(needed, f"{origin}: a box of {m:,} cells", "Use fewer cells.")
+    require_memory(needed, f"{origin}: a box of {m:,} cells", "use fewer cells.")
 
     axes = [np.linspace(0, size, count + 1) for size, count in zip(lengths, counts, strict=True)]
     grids = np.meshgrid(*axes[::-1], indexing="ij", copy=False)

@@ -25,7 +25,7 @@ def element_shapes(domain: Domain, strain: str, origin: str) -> tuple[Floats, In
     nig = max(len(reference_cell(kind).weights) for kind in domain.cells)
     size = (count, nig, len(STRAIN_COMPONENTS[domain.dimension]), _slots(domain))
     what = f"{origin}: a mesh of {count:,} distinct cells"
-    require_memory(8 * int(np.prod(size)), what, "Use a coarser mesh.")
+    require_memory(8 * int(np.prod(size)), what, "use a coarser mesh.")
 
     shapes, volumes, shape_of, start = np.zeros(size), np.empty(count), [], 0
     for kind, (first, labels) in classes.items():

@@ -21,7 +21,7 @@ def load_vectors(domain: Domain, cases: list[list[Load]], fixed: Mask, origin: s
     """(L, N). What falls on a fixed component goes straight into the support."""
     size = (len(cases), int((~fixed).sum()))
     what = f"{origin}: {size[0]:,} load cases on {size[1]:,} unknowns"
-    require_memory(8 * size[0] * size[1], what, "Use fewer load cases or cells.")
+    require_memory(8 * size[0] * size[1], what, "use fewer load cases or cells.")
     vectors = np.empty(size)
     for index, loads in enumerate(cases):
         vectors[index] = _load_case(domain, loads, fixed, f"{origin}: loads[{index}]")

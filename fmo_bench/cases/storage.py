@@ -61,7 +61,7 @@ def save_problem(problem: Problem, path: str | Path) -> None:
 def load_problem(path: str | Path) -> Problem:
     with _opened(path) as archive:
         keys, sizes, total = _survey(archive, path)
-        require_memory(total + total // 4, f"{path}: the converted case", "Use a smaller case.")
+        require_memory(total + total // 4, f"{path}: the converted case", "use a smaller case.")
         arrays = {key: _read(archive, key) for key in keys}
         _check_values(arrays, sizes)
         fields = {

@@ -38,7 +38,7 @@ def _merged(scopes: dict[str, Scope], origin: str) -> RawMesh:
     require_elements(sum(map(len, tables)), origin)
     values = sum(table.size for table in tables)
     values += sum(at.size for scope in scopes.values() for _, at in scope.nodes)
-    require_memory(64 * values, f"{origin}: placing the instances", "Use a coarser mesh.")
+    require_memory(64 * values, f"{origin}: placing the instances", "use a coarser mesh.")
     points, cells, groups, start = [], [], defaultdict(list), 0
     for label, scope in scopes.items():
         numbering = Numbering(scope.numbers("NSET"))

@@ -29,7 +29,7 @@ def read_mesh(path: Path) -> Domain:
     size = require_file(path, MAX_MESH_BYTES)
     if size == 0:
         raise InputError(f"{path}: is empty. Export the mesh again.")
-    require_memory(_MEMORY_PER_BYTE * size, f"{path}: reading the mesh", "Use a coarser mesh.")
+    require_memory(_MEMORY_PER_BYTE * size, f"{path}: reading the mesh", "use a coarser mesh.")
     try:
         return clean(_READERS.get(format_name, read_confined)(path), str(path))
     except MeshFault as fault:

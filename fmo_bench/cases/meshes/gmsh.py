@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +24,8 @@ from fmo_bench.cases.meshes.raw import (
 from fmo_bench.cases.text import decode, read_bytes, wide_encoding
 from fmo_bench.problem import Floats
 
-# A cell type, the physical tags of these cells, and their nodes' numbers.
-Block = tuple[str, list[int], Integers]
+# A cell type, which of these cells bear each physical tag, and their nodes' numbers.
+Block = tuple[str, Mapping[int, Integers | slice], Integers]
 
 _ENTITIES = ("point", "curve", "surface", "volume")
 _NAME = re.compile(r'^[ \t]*([0-3])[ \t]+(-?\d{1,18})[ \t]+"?(.*?)"?[ \t]?$', re.MULTILINE)
@@ -49,8 +49,8 @@ def read_gmsh(path: Path) -> RawMesh:
     cells = [(kind, numbering.rows(nodes)) for kind, _, nodes in blocks]
     members = defaultdict(list)
     for (kind, tags, _), (_, rows) in zip(blocks, cells, strict=True):
-        for tag in tags:
-            members[FAMILIES[family(kind)][0], abs(tag)].append(rows)
+        for tag, tagged in tags.items():
+            members[FAMILIES[family(kind)][0], abs(tag)].append(rows[tagged])
     names = sections["PhysicalNames"].body if "PhysicalNames" in sections else b""
     return RawMesh(points, cells, _groups(members, decode(names, str(path))))
 
@@ -111,10 +111,10 @@ def _elements_2(section: Section) -> Iterator[Block]:
         kind, offsets = _cell_type(code), joined([positions])
         nodes = values[offsets[:, None] + tags + np.arange(node_count(kind))]
         physical = values[offsets] if tags else np.zeros_like(offsets)
-        # Runs of one tag, so that the cells keep the file's order.
-        breaks = np.flatnonzero(np.diff(physical)) + 1
-        for tag, run in zip(np.split(physical, breaks), np.split(nodes, breaks), strict=True):
-            yield kind, tag[:1][tag[:1] != 0].tolist(), run
+        order = np.argsort(physical)
+        found, first = np.unique(physical[order], return_index=True)
+        by_tag = zip(found.tolist(), np.split(order, first)[1:], strict=True)
+        yield kind, {tag: cells for tag, cells in by_tag if tag}, nodes
 
 
 def _physical_tags(sections: dict[str, Section]) -> dict[tuple[int, int], list[int]]:
@@ -156,6 +156,6 @@ def _elements_4(section: Section, tags: dict[tuple[int, int], list[int]]) -> Ite
         kind, count = _cell_type(code), section.size()
         table = section.sizes(count * (1 + node_count(kind))).reshape(count, 1 + node_count(kind))
         remaining -= count
-        yield kind, tags.get((dimension, entity), []), table[:, 1:]
+        yield kind, dict.fromkeys(tags.get((dimension, entity), ()), slice(None)), table[:, 1:]
     if remaining:
         raise damaged("Elements")

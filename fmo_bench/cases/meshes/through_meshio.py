@@ -23,6 +23,7 @@ import psutil
 from fmo_bench.cases.meshes.companions import MAX_MESH_BYTES, mesh_files, mesh_format
 from fmo_bench.cases.meshes.raw import Integers, MeshFault, RawMesh, joined
 from fmo_bench.cases.text import decode, read_bytes, wide_encoding
+from fmo_bench.errors import InputError
 
 MAX_LABELS = 256
 
@@ -51,7 +52,8 @@ def read_confined(path: Path) -> RawMesh:
         if child.returncode == _REFUSED:
             raise MeshFault(child.stdout.decode(errors="replace"))
         if child.returncode:
-            raise _unreadable(path, f"the reader stopped with status {child.returncode}")
+            last = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise _unreadable(path, last or f"the reader stopped with status {child.returncode}")
         with np.load(target) as saved:
             blocks = [(kind, saved[f"block{i}"]) for i, kind in enumerate(saved["kinds"].tolist())]
             groups = {name: saved[f"group{i}"] for i, name in enumerate(saved["names"].tolist())}
@@ -67,8 +69,8 @@ def read_unconfined(path: Path) -> RawMesh:
             raise MeshFault("holds cells of a type that is not supported. Remesh with plain cells.")
         blocks = [_block(block) for block in mesh.cells]
         return RawMesh(mesh.points, blocks, dict(_groups(mesh, blocks)))
-    except MeshFault:
-        raise
+    except (MeshFault, InputError) as fault:
+        raise MeshFault(str(fault).removeprefix(f"{path}: ")) from None
     except MemoryError:
         raise _unreadable(path, "it claims or unpacks to far more data than it holds") from None
     # meshio reports a bad file with whatever its code happens to raise.
@@ -132,9 +134,10 @@ def _unreadable(path: Path, detail: str) -> MeshFault:
 
 
 def _serve(source: str, target: str, budget: str) -> int:
-    # Loaded before the limit is set. Not every system can set one.
-    import h5py  # noqa: F401
-
+    if mesh_format(Path(source)) == "XDMF":
+        # Loaded now, so that the budget goes to the mesh alone.
+        import h5py  # noqa: F401
+    # Not every system can set a limit.
     with contextlib.suppress(ImportError, ValueError, OSError):
         import resource
 
