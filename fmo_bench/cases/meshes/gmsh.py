@@ -112,8 +112,8 @@ def _elements_2(section: Section) -> Iterator[Block]:
         nodes = values[offsets[:, None] + tags + np.arange(node_count(kind))]
         physical = values[offsets] if tags else np.zeros_like(offsets)
         order = np.argsort(physical)
-        found, first = np.unique(physical[order], return_index=True)
-        by_tag = zip(found.tolist(), np.split(order, first)[1:], strict=True)
+        found, breaks = np.unique(physical[order], return_index=True)
+        by_tag = zip(found.tolist(), np.split(order, breaks)[1:], strict=True)
         yield kind, {tag: cells for tag, cells in by_tag if tag}, nodes
 
 
