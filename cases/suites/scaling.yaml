@@ -11,7 +11,7 @@ notes:
     exponent in N.
   - >-
     In the accuracy groups, a solver that meets its time or memory limit on one mesh is skipped on
-    the finer ones.
+    the finer ones, even if it reached a looser gap there.
 settings: {time_limit: 300}
 # Groups of one name are one group: each entry gives some of its solvers a ladder that suits them.
 groups:
@@ -85,9 +85,10 @@ groups:
     settings: {tol: 0, max_iter: 1}
     cases: [*solid-18]
     solvers: *cubic
+  # max_iter lifts the solvers' own step limits, so that each gets the same time.
   - name: accuracy-2d
     ladder: true
-    settings: {tol: 1e-4, time_limit: 10}
+    settings: {tol: 1e-4, time_limit: 10, max_iter: 1000000000}
     cases:
       - &plane-8 {name: plane-8x4, case: {mesh: {box: [2, 1], cells: [8, 4]}, <<: *plane}}
       - &plane-16 {name: plane-16x8, case: {mesh: {box: [2, 1], cells: [16, 8]}, <<: *plane}}
@@ -105,9 +106,10 @@ groups:
       - sdp
       - {name: da-simple, algebra: dense}
       - {name: da-penalty, algebra: dense}
+      - {name: cholesky, algebra: dense}
   - name: accuracy-3d
     ladder: true
-    settings: {tol: 1e-4, time_limit: 10}
+    settings: {tol: 1e-4, time_limit: 10, max_iter: 1000000000}
     cases:
       - &solid-4 {name: solid-4x2x2, case: {mesh: {box: [2, 1, 1], cells: [4, 2, 2]}, <<: *solid}}
       - &solid-6 {name: solid-6x3x3, case: {mesh: {box: [2, 1, 1], cells: [6, 3, 3]}, <<: *solid}}
