@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -33,6 +34,7 @@ def report(tmp_path_factory):
     results, folder = tmp_path_factory.mktemp("results"), tmp_path_factory.mktemp("a report")
     problem = build(PLATE, HOSTILE_CASE)
     save_problem(problem, results / "case.npz")
+    save_problem(replace(problem, mesh=None), results / "bare.npz")
     write_npz(problem, np.tile(np.eye(3), (2, 1, 1)), results / "design.npz")
     state = {"flops": 1e6, "raw_objective": 9, "raw_compliance_ratio": 2, "raw_violation": 1}
     state |= {"saddle_gap": 1, "saddle_gap_bound": 50, "paper_name": "tc18_s1", "paper_table": 1}
@@ -40,6 +42,7 @@ def report(tmp_path_factory):
     runs = [
         run(HOSTILE_CASE, "da-simple", history, reference_optimum=10, **state),
         run(HOSTILE_CASE, HOSTILE_SOLVER, history, claim_refuted=True, claimed_objective=-1),
+        run("longer", "da-simple", N=950),
         never_ran(HOSTILE_CASE, "sdp", message="@SUM(A1)\r\n\n\\end{document} <b>\x07" + "x" * 900),
         *(
             timed_steps("da-simple", n, n * 1e-7, repetition=r, floor_bytes=0, peak_bytes=n * 2000)
@@ -50,6 +53,7 @@ def report(tmp_path_factory):
     designs = [
         {"case": HOSTILE_CASE, "run": "run-0", "problem": "case.npz", "design": "design.npz"}
     ]
+    designs.append({**designs[0], "case": "longer", "run": "run-2", "problem": "bare.npz"})
     build_report(store(results, runs, designs, name=HOSTILE_CASE, notes=["<i>note</i>"]), folder)
     return folder
 
@@ -131,6 +135,7 @@ def test_page_stands_alone_and_shows_names_as_text(browser, report):
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
     assert HOSTILE_SOLVER in browser.find_element("css selector", "#answer .alert").text
+    assert "longer: the source gives no coordinates" in browser.find_element("id", "designs").text
     assert "<i>note</i>" in browser.find_element("id", "notes").text
     links = browser.execute_script("return [...document.links].map(a => a.getAttribute('href'))")
     assert all((report / link).is_file() for link in links if not link.startswith("#"))

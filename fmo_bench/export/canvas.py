@@ -21,6 +21,7 @@ _STYLE = {
     "font.size": 7,
     "axes.titlesize": 7.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # spares a search for its place at every draw
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -36,7 +36,7 @@ def draw_design(problem: Problem, mesh: Mesh, design: Floats) -> Figure:
     flat = points.shape[1] == 2
     view = np.eye(2) if flat else _CAMERA
     width, height = np.ptp(points @ view, axis=0)
-    panel = float(np.clip(0.9 * COLUMN * height / width, 0.6, 3.2 if flat else 2.2))
+    panel = float(np.clip(0.85 * COLUMN * (height / width + 0.1), 0.6, 3.2 if flat else 2.2))
     figure = new_figure(COLUMN, (panel if flat else 2 * panel + 0.3) + 1.25)
     panels = figure.subplots(1 if flat else 2, squeeze=False)[:, 0]
     colours = _colour_scale(traces(design))

@@ -1,4 +1,4 @@
-"""Checks of the stored results against each other and against published optima."""
+"""Checks of the stored results against each other and against known optima."""
 
 import pandas as pd
 
@@ -6,7 +6,7 @@ from fmo_bench.report.blocks import Text
 from fmo_bench.report.wording import counted, listed
 
 ROUNDING = 1e-9
-PUBLISHED_ROUNDING = 1e-6  # optima are published to about seven digits
+PUBLISHED_ROUNDING = 1e-6  # optima are quoted to about seven digits
 
 
 def case_bounds(runs: pd.DataFrame) -> pd.DataFrame:
@@ -40,7 +40,7 @@ def alerts(runs: pd.DataFrame) -> list[Text]:
         )
         found.append(Text(body, "Bounds cross.", alert=True))
     if off := list(bounds.index[bounds["off_published"]]):
-        body = f"On {listed(off)}, the published optimum lies outside the certified bounds."
+        body = f"On {listed(off)}, the known optimum lies outside the certified bounds."
         found.append(Text(body, "A reference disagrees.", alert=True))
     if len(wrong := runs[runs["claim_refuted"]]):
         body = (

@@ -37,10 +37,12 @@ def step_duel(runs: pd.DataFrame, rival: str, algebra: str) -> Duel:
     clauses = []
     for dimension, part in pairs.groupby("dimension"):
         ratios = part.groupby("N")["ratio"].median()
-        ends = [f"{rounded(ratios[n])}× at N = {whole(n)}" for n in ratios.index[[0, -1]]]
-        clauses.append(f"in {dimension}, {listed(ends)}")
-    lead = f"the time of a {rival} step over that of a {CHALLENGER} step is"
-    return Duel(_answer(pairs), f"{lead}, {'; '.join(clauses)}")
+        ends = [
+            f"{rounded(ratios[n])} times as long at N = {whole(n)}" for n in ratios.index[[0, -1]]
+        ]
+        clauses.append(f"{listed(ends)} in {dimension}")
+    lead = f"beside a step of {CHALLENGER}, one of {rival} takes"
+    return Duel(_answer(pairs), f"{lead} {'; '.join(clauses)}")
 
 
 def tier_duel(times: pd.DataFrame, rival: str, algebra: str, tier: float) -> Duel:
@@ -73,7 +75,7 @@ def _tier_evidence(pairs: pd.DataFrame, rival: str) -> str:
             first, second = map(scientific, gaps.median())
             text += f" (median final gap {first} for {CHALLENGER}, {second} for {rival})"
         return text
-    text = f"of {cases}, {CHALLENGER} certified {ours.sum()} and {rival} {theirs.sum()}"
+    text = f"{CHALLENGER} certified {ours.sum()} of {cases} and {rival} {theirs.sum()}"
     if (ours & theirs).any():
         ratios = 1 / pairs["ratio"].dropna()
         spread = between(rounded(ratios.min()), rounded(ratios.max()))

@@ -31,5 +31,10 @@ def plot_tier(panels: Panels, axes: Axes, attempts: pd.DataFrame) -> None:
         footnote(axes, "Never reached by " + ", ".join(plot_text(s, 28) for s in never))
 
 
+def shows_growth(rows: pd.DataFrame) -> bool:
+    """Whether any series has two sizes; if not, a table says it better."""
+    return bool((rows.groupby(["series", "dimension"])["N"].nunique() > 1).any())
+
+
 def dimensions(rows: pd.DataFrame) -> list[str]:
     return sorted(set(rows["dimension"]) - {"unknown"})

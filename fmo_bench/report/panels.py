@@ -45,7 +45,7 @@ class Panels:
         if kept.any():
             count = int(kept.sum())
             # Counted from the end, so that where a run stopped is always marked.
-            marked = list(range(count - 1, -1, -1 if count <= 14 else -(count // 5)))
+            marked = list(range(count - 1, -1, -1 if count <= 9 else -(count // 5)))
             style = {**self.styles[series], "markevery": marked, **changes}
             axes.plot(xs[kept], ys[kept], **style)
             self._drawn.add(series)
@@ -119,6 +119,10 @@ def _place_ticks(axis: Axis) -> None:
     if axis.get_scale() != "log":
         return
     low, high = axis.get_view_interval()
+    if high < 3 * low:  # so narrow a range would make much of little
+        middle = math.sqrt(low * high)
+        low, high = middle / 1.75, middle * 1.75
+        axis.set_view_interval(low, high)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     stride = math.ceil(math.log10(high / low) / 7)
     for multiples in ((1,), (1, 3), (1, 2, 5)):

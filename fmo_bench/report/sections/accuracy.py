@@ -45,7 +45,7 @@ def _consistency(bounds: pd.DataFrame) -> Text:
     if len(published := checked[checked["published"].notna()]):
         inside = int((~published["off_published"]).sum())
         body += (
-            f" The published optimum lies within the tightest bounds on {inside} of "
+            f" The known optimum lies within the tightest bounds on {inside} of "
             f"{counted(len(published), 'case')} with one."
         )
     return Text(body, "Consistency.", alert=bool(crossed))
@@ -66,9 +66,9 @@ def _figure(evidence: Evidence, runs: pd.DataFrame) -> list[Chart]:
     axes.set_yticks(range(len(names)), [plot_text(name, 24) for name in names])
     axes.set(ylim=(len(names) - 0.5, -0.5), xlabel="relative error of the objective")
     caption = (
-        "Distance of each certified objective from the published optimum or, without one, from "
-        "the SDP's objective; one point per case. Each run stopped at its own tolerance or limit. "
-        f"Errors below {scientific(_SMALLEST_ERROR)} are drawn there."
+        "Distance of each certified objective from the optimum that the suite cites or, without "
+        "one, from the SDP's objective; one point per case. Each run stopped at its own tolerance "
+        f"or limit. Errors below {scientific(_SMALLEST_ERROR)} are drawn there."
     )
     return [Chart("accuracy", caption, panels.finish())]
 
@@ -94,11 +94,11 @@ def _references(bounds: pd.DataFrame) -> Table:
         "upper": Column("upper", precise, "tightest bounds"),
         "sdp": Column("objective", precise, "SDP"),
         "sdp_gap": Column("gap", scientific, "SDP"),
-        "published": Column("published", precise),
+        "published": Column("known", precise),
         "check": Column("check"),
     }
     rows = bounds.assign(check=[_check(case) for case in bounds.itertuples()]).reset_index()
-    caption = "What is known of each case's optimum. The SDP's answer is certified like any other."
+    caption = "Each case's optimum: its bounds, the SDP's answer and any value the suite cites."
     return Table.of("references", caption, rows, fields)
 
 
@@ -106,7 +106,7 @@ def _check(case: Any) -> str | None:
     if case.crossed:
         return "bounds cross"
     if case.off_published:
-        return "published value outside"
+        return "known value outside"
     return None if np.isnan(case.upper - case.lower) else "consistent"
 
 
@@ -120,7 +120,7 @@ def _objectives(runs: pd.DataFrame) -> Table:
         "lower_bound": Column("lower bound", precise, "certified"),
         "gap": Column("gap", scientific, "certified"),
         "to_sdp": Column("SDP", scientific, "relative to"),
-        "to_published": Column("published", scientific, "relative to"),
+        "to_published": Column("known", scientific, "relative to"),
         "raw_objective": Column("objective", rounded, "raw output"),
         "raw_compliance_ratio": Column("compliance / γ", rounded, "raw output"),
     }

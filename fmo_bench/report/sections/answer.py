@@ -98,7 +98,9 @@ def _fastest(attempts: pd.DataFrame, tier: float) -> list[Text]:
     if len(contested):
         wins = listed(f"{s} on {n}" for s, n in contested["series"].value_counts().items())
         cases = counted(int((entrants > 1).sum()), "case")
-        body = f"Of {cases} that several solvers attempted, the first there was {wins}. "
+        body = f"Of {cases} that several solvers attempted, the fastest was {wins}"
+        unsolved = (entrants > 1).sum() - len(contested)
+        body += f"; none got there on {unsolved}. " if unsolved else ". "
     largest = firsts.sort_values("N", na_position="first").iloc[-1]
     body += (
         f"The largest case certified is {largest['case']} (N = {whole(largest['N'])}), "

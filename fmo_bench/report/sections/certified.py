@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from fmo_bench.report.blocks import Block, Chart, Column, Marked, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
-from fmo_bench.report.growth import dimensions, plot_tier
+from fmo_bench.report.growth import dimensions, plot_tier, shows_growth
 from fmo_bench.report.panels import Panels
 from fmo_bench.report.tiers import (
     SHIFT,
@@ -45,7 +45,7 @@ def certified(evidence: Evidence) -> Section:
 def _against_size(evidence: Evidence) -> list[Chart]:
     attempts = best_attempts(evidence.times)
     names = dimensions(attempts)
-    if not names or not np.isfinite(attempts["reached"]).any():
+    if not (names and shows_growth(attempts) and np.isfinite(attempts["reached"]).any()):
         return []
     tiers = attempts["tier"].unique()
     panels = Panels(evidence.styles, len(names), len(tiers))
@@ -65,7 +65,8 @@ def _profiles(evidence: Evidence, sets: list[Contest]) -> list[Chart]:
         for number, contest in enumerate(sets, start=1)
         if any(t.shape[1] > 1 and np.isfinite(t).any(axis=None) for t in contest.times.values())
     ]
-    if not (shown := rivalries[:_PROFILED_CONTESTS]):
+    several = [(number, contest) for number, contest in rivalries if contest.cases > 1]
+    if not (shown := several[:_PROFILED_CONTESTS] or rivalries[:1]):
         return []
     tiers = [tier for tier in TIERS if any(tier in contest.times for _, contest in shown)]
     panels = Panels(evidence.styles, len(shown), len(tiers), linear="y", height=1.9)
@@ -81,7 +82,7 @@ def _profiles(evidence: Evidence, sets: list[Contest]) -> list[Chart]:
         "the fastest solver's time. A set holds the cases that the same solvers attempted."
     )
     if len(shown) < len(rivalries):
-        caption += f" The {len(shown)} sets with the most results are drawn."
+        caption += " Only the largest sets are drawn; the table of means has them all."
     return [Chart("profiles", caption + evidence.results.hardware_notice, panels.finish())]
 
 

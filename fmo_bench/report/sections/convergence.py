@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from fmo_bench.export.canvas import plot_text
 from fmo_bench.report.blocks import Block, Chart, Column, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
-from fmo_bench.report.panels import Panels
+from fmo_bench.report.panels import Panels, share_range
 from fmo_bench.report.wording import counted, rounded, whole
 
 _FAINT = {"marker": "", "linestyle": (0, (1, 1.2)), "linewidth": 0.9}
@@ -63,6 +63,7 @@ def _gaps(evidence: Evidence, cost: str, name: str, label: str) -> list[Chart]:
         panels.line(axes, series, history[cost], history["gap"])
         axes.set_xlabel(label)
     panels.axes[0, 0].set_ylabel("certified gap")
+    share_range(panels.axes[0])
     if cost == "seconds":
         caption = "Certified gap against time, with setup and certificates counted."
         caption += evidence.results.hardware_notice

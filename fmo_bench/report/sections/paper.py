@@ -61,7 +61,7 @@ def _penalty_effect(runs: pd.DataFrame) -> list[Text]:
     body = (
         f"Of {counted(len(changes), 'case')} on which both took {STEPS:,} steps, the penalty left "
         f"a smaller violation on {sum(change < 0 for change in changes)} and a larger one on "
-        f"{sum(change > 0 for change in changes)}."
+        f"{sum(change > 0 for change in changes)}; on {changes.count(0)} it made no difference."
     )
     return [Text(body, "The penalty.")]
 
@@ -69,9 +69,9 @@ def _penalty_effect(runs: pd.DataFrame) -> list[Text]:
 def _figure(evidence: Evidence, runs: pd.DataFrame) -> list[Chart]:
     runs = runs[(runs["paper_name"] == FIGURE_CASE) & runs["solver"].isin(PLAIN + PENALTY)]
     ranked = runs.sort_values(["iterations", "algebra"], ascending=False)
-    panels = Panels(evidence.styles, 2, 1, height=1.6)
+    panels = Panels(evidence.styles, 2, 1, linear="y", height=1.6)
     objective, violation = panels.axes[:, 0]
-    objective.set(yscale="linear", ylabel="objective")
+    objective.set_ylabel("objective")
     violation.set(ylabel="violation Σ max(c − γ, 0)", xlabel="steps")
     for run in ranked.drop_duplicates("label").sort_index().itertuples():
         history = evidence.results.checkpoints(run.run)
@@ -84,7 +84,6 @@ def _figure(evidence: Evidence, runs: pd.DataFrame) -> list[Chart]:
     objective.set_title(f"{plot_text(case['case'], 24)}: m = {case['m']:.0f}, N = {case['N']:.0f}")
     caption = (
         f"After the paper's figure, on our stand-in for {FIGURE_CASE}: the cost and the violation "
-        "of the method's own design against steps. Where the design is feasible, no violation is "
-        "drawn."
+        "of the method's own design against steps."
     )
     return [Chart("paper-figure", caption, panels.finish())]

@@ -64,7 +64,7 @@ def _machines(runs: pd.DataFrame) -> Table:
         "cores": Column("cores", whole),
         "memory": Column("GiB", rounded),
         "platform": Column("system"),
-        "blas": Column("BLAS"),
+        "blas": Column("BLAS", prose=True),
         "runs": Column("runs", whole),
         "fastest": Column("least", rounded, "calibration (s)"),
         "slowest": Column("most", rounded, "calibration (s)"),

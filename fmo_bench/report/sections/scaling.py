@@ -3,9 +3,9 @@
 from fmo_bench.report.blocks import Block, Chart, Column, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
 from fmo_bench.report.fits import AGREEMENT, MEASURES, SMALLEST_N, Fit, cost_runs
-from fmo_bench.report.growth import dimensions, plot_costs
+from fmo_bench.report.growth import dimensions, plot_costs, shows_growth
 from fmo_bench.report.panels import Panels
-from fmo_bench.report.wording import between, counted, listed, percent, rounded, whole
+from fmo_bench.report.wording import between, listed, percent, rounded, whole
 
 # The file's name, the axis and the caption.
 _FIGURES = {
@@ -41,9 +41,7 @@ def _findings(fits: list[Fit]) -> list[Text]:
         if not judged:
             continue
         agreeing = sum(fit.judgement == "agrees" for fit in judged)
-        body = (
-            f"Within {AGREEMENT} of the theory: {agreeing} of {counted(len(judged), 'exponent')}."
-        )
+        body = f"Exponents that agree with the theory to {AGREEMENT}: {agreeing} of {len(judged)}."
         for judgement in ("above theory", "below theory", "too uncertain"):
             if named := [_describe(fit) for fit in judged if fit.judgement == judgement]:
                 body += f" {judgement.capitalize()}: {listed(named, limit=12)}."
@@ -61,7 +59,7 @@ def _theory(fit: Fit) -> str | None:
 
 def _figure(evidence: Evidence, measure: str) -> list[Chart]:
     rows = cost_runs(evidence.runs, measure)
-    if not (names := dimensions(rows)):
+    if not (names := dimensions(rows)) or not shows_growth(rows):
         return []
     name, label, caption = _FIGURES[measure]
     panels = Panels(evidence.styles, 1, len(names), height=2.6)
@@ -93,7 +91,7 @@ def _exponents(evidence: Evidence) -> Table:
         for fit in evidence.fits
     ]
     caption = (
-        "Exponents p of cost = c N^p, by least squares on the logarithms of each size's median, "
+        "Exponents of the growth with N, by least squares on the logarithms of each size's median, "
         "with Student's 95% interval. They describe the sizes shown; nothing is extrapolated. The "
         "theory gives the leading term only: lower-order work, and BLAS gaining efficiency with "
         "size, pull a fit below it, and outgrowing a cache pushes a time above it."
