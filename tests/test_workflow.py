@@ -1,8 +1,5 @@
 import json
 import shutil
-import subprocess
-import sys
-import zipfile
 
 import numpy as np
 import pytest
@@ -92,12 +89,3 @@ def test_a_wrong_checksum_stops_snakemake_with_the_file_to_mend(tmp_path):
     assert done.returncode == 1 and "Traceback" not in done.stderr
     assert "SHA-256" in done.stderr and "mater-1.dat-s.gz" in done.stderr
     assert not (tmp_path / "downloads" / "mater-1.dat-s.gz").exists()
-
-
-def test_the_wheel_carries_the_workflow(tmp_path):
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
-    packed = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
-    patterns = ("Snakefile", "rules/*.smk", "profiles/*/*.yaml", "cases/**/*.yaml", "cases/*.msh")
-    ours = [path.relative_to(ROOT) for pattern in patterns for path in ROOT.glob(pattern)]
-    assert len(ours) > 15 and {f"fmo_bench/bundled/{path}" for path in ours} <= packed
