@@ -1,12 +1,16 @@
 import json
 import os
+import pty
+import select
 import signal
+import sys
 
 import numpy as np
 import pytest
 from running import CANTILEVER, UNRULY, all_ended, finish, start, wait_until
 
 from fmo_bench.cli import main
+from fmo_bench.cli.progress import progress
 from fmo_bench.measure.tables import write_runs
 from fmo_bench.result import ROW_COLUMNS
 
@@ -115,3 +119,12 @@ def test_ctrl_c_writes_the_best_design_of_a_stuck_solver(tmp_path):
         row["objective"]
     )
     wait_until(lambda: all_ended(witness), patience=30)
+
+
+def test_long_work_shows_a_bar_on_a_terminal(monkeypatch):
+    screen, terminal = pty.openpty()
+    with open(screen, "rb", 0) as shown, open(terminal, "w") as stderr:
+        monkeypatch.setattr(sys, "stderr", stderr)
+        with progress(lambda: ("step 7", 0.25)):
+            assert select.select([shown], [], [], 60)[0]
+            assert b"step 7  25%" in shown.read(1000)

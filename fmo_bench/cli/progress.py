@@ -1,5 +1,6 @@
 """Progress bars: on standard error, only on a terminal, and only once the work proves long."""
 
+import shutil
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,7 +16,10 @@ State = tuple[str, float | None]
 def progress(state: Callable[[], State]) -> Iterator[None]:
     """Show `state()` for as long as the block runs."""
     finished = threading.Event()
-    with tqdm(total=1.0, disable=None, leave=False, delay=1, miniters=0, dynamic_ncols=True) as bar:
+    # Left to itself, tqdm draws nothing on a terminal that reports no size.
+    columns, lines = shutil.get_terminal_size()
+    size = {"ncols": columns - 1, "nrows": lines}
+    with tqdm(total=1.0, disable=None, leave=False, delay=1, miniters=0, **size) as bar:
         painter = threading.Thread(target=_paint, args=(bar, state, finished), daemon=True)
         painter.start()
         try:
