@@ -2,6 +2,8 @@
 
 import io
 import json
+import logging
+import signal
 import sys
 from argparse import Namespace
 from collections import Counter
@@ -28,8 +30,7 @@ def main(arguments: Namespace) -> int:
     plan.refusal.unlink(missing_ok=True)
     if Path(plan.stamp("report")).exists() and all(map(plan.is_done, plan.runs)):
         print("Nothing to be done: every run is up to date.", file=sys.stderr)
-    # A refusal explains itself; Snakemake's account of the failed job would only bury it.
-    logger.addFilter(lambda _: not plan.refusal.exists())
+    _quieten_snakemake(plan)
     with progress(lambda: _state(plan)):
         succeeded = _run_snakemake(options)
     if succeeded:
@@ -61,7 +62,6 @@ def _snakemake_arguments(arguments: Namespace, config: Path) -> list[str]:
         f"--snakefile={ours / 'Snakefile'}",
         f"--workflow-profile={ours / 'profiles' / 'default'}",
         f"--configfile={config}",
-        "--quiet=all",
     ]
     if arguments.profile:
         options.append(f"--profile={_profile(arguments.profile)}")
@@ -75,6 +75,17 @@ def _profile(name_or_folder: str) -> Path:
         if folder.is_dir():
             return folder.absolute()
     raise InputError(f"{name_or_folder}: no such profile. Give `slurm` or a profile's folder.")
+
+
+def _quieten_snakemake(plan: Plan) -> None:
+    """Show only its errors, and not those that would bury a refusal or follow Ctrl-C."""
+
+    def interrupt(*_: object) -> None:
+        logger.disabled = True
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    logger.addFilter(lambda line: line.levelno >= logging.ERROR and not plan.refusal.exists())
 
 
 def _run_snakemake(options: list[str]) -> bool:
