@@ -107,7 +107,7 @@ class _Planner:
         for repetition in range(1, repetitions + 1):
             previous = None
             for case, reference in cases:
-                columns = {"group": group.name, "case": case.name, "label": label}
+                columns: dict[str, Any] = {"group": group.name, "case": case.name, "label": label}
                 run_id = _id(*columns.values(), solver.algebra, settings["threads"], repetition)
                 columns |= {"run": run_id, "repetition": repetition, **reference}
                 digest = _digest(case.digest, code, settings, previous)
