@@ -6,10 +6,10 @@ import subprocess
 import sys
 
 import pytest
-from fmo_bench.solvers.registry import BUILT_IN
 from running import CANTILEVER, ROOT
 
 from fmo_bench.errors import InputError
+from fmo_bench.solvers.registry import BUILT_IN
 from fmo_bench.workflow.planning import plan_suite
 from fmo_bench.workflow.wiring import Wiring
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fmo_bench.certify.lower import greatest_cost, least_cost, lower_bound
 from fmo_bench.certify.raw import RawCompliance
 from fmo_bench.certify.upper import equilibrate, is_admissible, stress_compliances
+from fmo_bench.duality import greatest_cost, least_cost, lower_bound
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.fields import strain_to_stress
 from fmo_bench.kernels.operators import StrainOperator

@@ -1,7 +1,7 @@
 """A run's status, from the certificate alone."""
 
 from fmo_bench.certify.judge import Judge
-from fmo_bench.certify.lower import greatest_cost
+from fmo_bench.duality import greatest_cost
 from fmo_bench.solvers.protocol import Settings
 
 # A claim within this share of the bounds is rounding, however tight the tolerance.

@@ -10,6 +10,7 @@ from fmo_bench.kernels.small import eigen, entries, inner_product, multiply_rows
 from fmo_bench.kernels.tiles import (
     as_rows,
     as_symmetric,
+    load,
     new_square,
     new_symmetric,
     new_vector,
@@ -117,3 +118,44 @@ def _least_part(elements: Elements, matrices: Floats, least: Floats, part: int) 
 def least_eigenvalues(elements: Elements, matrices: Floats, least: Floats) -> None:
     for part in prange(elements.parts):
         _least_part(elements, matrices, least, np.intp(part))
+
+
+@threaded
+def add_weighted(total: Floats, weights: Floats, field: Floats) -> None:
+    """total += field, with a weight for each load."""
+    for block in prange(len(field)):
+        for j in range(len(weights)):
+            for row in range(field.shape[2]):
+                target = total[block, j, row]
+                store(target, 0, load(target, 0) + weights[j] * load(field[block, j, row], 0))
+
+
+@inner
+def _extrapolate_part(
+    elements: Elements,
+    last: Floats,
+    field: Floats,
+    ahead: Floats,
+    momentum: float,
+    sums: Floats,
+    part: int,
+) -> None:
+    overshoots = as_rows(elements, sums[part])
+    for block in range(*share(len(field), part, elements.parts)):
+        for j in range(field.shape[1]):
+            old, new = as_rows(elements, last[block, j]), as_rows(elements, field[block, j])
+            guess, overshoot = as_rows(elements, ahead[block, j]), splat(0.0)
+            for row in range(field.shape[2]):
+                step = new[row] - old[row]
+                overshoot += (guess[row] - new[row]) * step
+                guess[row] = new[row] + momentum * step
+            overshoots[j] += overshoot
+
+
+@threaded
+def extrapolate(
+    elements: Elements, last: Floats, field: Floats, ahead: Floats, momentum: float, sums: Floats
+) -> None:
+    """Add ⟨ahead − field, field − last⟩ to the sums; set ahead = field + momentum (field − last)."""
+    for part in prange(elements.parts):
+        _extrapolate_part(elements, last, field, ahead, momentum, sums, np.intp(part))

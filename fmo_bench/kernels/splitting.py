@@ -1,4 +1,4 @@
-"""The work of one Douglas–Rachford step, on the elements and on the unknowns."""
+"""The work of one Douglas–Rachford step on the elements."""
 
 from typing import NamedTuple
 
@@ -31,17 +31,16 @@ from fmo_bench.kernels.tiles import (
 )
 from fmo_bench.problem import Floats
 
-# Rows of `Stresses.load_sums`: ⟨S⁺, E⁻¹S⁺⟩, ‖S⁺ − S‖², ‖S⁺ − anchor‖², ‖S⁺‖², ‖E⁻¹S⁺‖².
-COMPLIANCE, CHANGE, TRAVEL, STRESS_SQUARE, STRAIN_SQUARE = range(5)
+# Rows of `Stresses.load_sums`: ⟨S⁺, E⁻¹S⁺⟩ and ‖S⁺ − S‖².
+COMPLIANCE, CHANGE = range(2)
 
 
 class Stresses(NamedTuple):
     current: Floats
-    anchor: Floats  # where the Halpern cycle began
-    design: Floats  # written by the steps that end a cycle
+    design: Floats  # written by unrelaxed steps only
     multipliers: Floats
     trial: Floats  # (part, load, nig · k, lane): workspace for Z
-    load_sums: Floats  # (part, load, 5, lane)
+    load_sums: Floats  # (part, load, 2, lane)
     sweeps: Floats  # (part, 1, lane)
 
 
@@ -74,33 +73,26 @@ def _trial_moment(
 def _reflect(
     trial: Tile,
     stress: Tile,
-    anchor: Tile,
     inverse: Tile,
     points: int,
     penalty: float,
-    keep: float,
+    relaxation: float,
     sums: Tile,
 ) -> None:
-    """Turn Z into 2S⁺ − S, and S into its Halpern average, or into S⁺ if `keep` is 0."""
+    """With S⁺ = Z − p (E + pI)⁻¹ Z, turn Z into 2S⁺ − S and move S towards S⁺."""
     strain = new_vector(inverse)
-    compliance = change = travel = stress_square = strain_square = splat(0.0)
+    compliance = change = splat(0.0)
     for point in range(points):
         multiply_row(inverse, trial, point, strain)
         for a in range(len(inverse)):
-            new, start = trial[point, a] - penalty * strain[a], anchor[point, a]
+            new = trial[point, a] - penalty * strain[a]
             step = new - stress[point, a]
             compliance += new * strain[a]
             change += step * step
-            travel += (new - start) * (new - start)
-            stress_square += new * new
-            strain_square += strain[a] * strain[a]
             trial[point, a] = new + step
-            stress[point, a] = start + keep * (new + step - start) if keep else new
+            stress[point, a] += relaxation * step
     sums[COMPLIANCE] += compliance
     sums[CHANGE] += change
-    sums[TRAVEL] += travel
-    sums[STRESS_SQUARE] += stress_square
-    sums[STRAIN_SQUARE] += strain_square
 
 
 @inner
@@ -109,7 +101,7 @@ def _step_part(
     state: Stresses,
     source: Floats,
     penalty: float,
-    keep: float,
+    relaxation: float,
     sinks: Floats,
     part: int,
 ) -> None:
@@ -128,7 +120,7 @@ def _step_part(
             shifted = larger(factor * values[a], least)
             inverses[a] = 1.0 / shifted
             values[a] = larger(shifted - penalty, elements.min_eigenvalue)
-        if not keep:
+        if relaxation == 1.0:
             compose(values, axes, as_symmetric(matrix, state.design[block]))
         compose(inverses, axes, matrix)
         for j in range(len(source)):
@@ -136,27 +128,29 @@ def _step_part(
                 as_rows(axes, state.trial[part, j]),
                 as_rows(axes, state.load_sums[part, j]),
             )
-            stress, anchor = (
-                as_rows(axes, state.current[block, j]),
-                as_rows(axes, state.anchor[block, j]),
-            )
-            _reflect(trial, stress, anchor, matrix, elements.nig, penalty, keep, sums)
+            stress = as_rows(axes, state.current[block, j])
+            _reflect(trial, stress, matrix, elements.nig, penalty, relaxation, sums)
             spread_stress(elements, part, block, trial, sinks[0 if elements.dense else part, j])
 
 
 @threaded
 def step_stresses(
-    elements: Elements, state: Stresses, source: Floats, penalty: float, keep: float, sinks: Floats
+    elements: Elements,
+    state: Stresses,
+    source: Floats,
+    penalty: float,
+    relaxation: float,
+    sinks: Floats,
 ) -> None:
     """The material step on Z = S + p B u, with Bᵀ(2S⁺ − S) left in `sinks`."""
     for part in prange(elements.parts):
-        _step_part(elements, state, source, penalty, keep, sinks, np.intp(part))
+        _step_part(elements, state, source, penalty, relaxation, sinks, np.intp(part))
 
 
 def splitting_flops(blocks: Blocks, sweeps: float) -> float:
     """Operations of one `step_stresses`, apart from the products with B."""
     problem, size = blocks.problem, blocks.entries
     k = problem.k
-    per_load = blocks.rows * (2 * k + 20) + 2 * size * (problem.nig + 1)
+    per_load = blocks.rows * (2 * k + 12) + 2 * size * (problem.nig + 1)
     per_element = problem.L * per_load + 8 * k + spectrum_flops(k) + compose_flops(k)
     return problem.m * per_element + eigen_flops(k, problem.m, sweeps)

@@ -1,27 +1,30 @@
-"""The explicit-inverse baseline: factorise A(E), take the stresses, fit the material to them."""
+"""The explicit-inverse baseline: factorise A(E), take its stresses, fit the material to them."""
 
-import math
 import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from fmo_bench.kernels.blocks import Blocks
-from fmo_bench.kernels.fields import strain_to_stress
+from fmo_bench.kernels.blocks import Blocks, drain
+from fmo_bench.kernels.fields import extrapolate, strain_to_stress
 from fmo_bench.kernels.operators import strain_operator
 from fmo_bench.linear.stiffness import stiffness_for
 from fmo_bench.material_search import MaterialSearch
-from fmo_bench.problem import Problem
+from fmo_bench.problem import Floats, Problem
+from fmo_bench.solvers.multipliers import REACH
 from fmo_bench.solvers.paper_flops import compliance_flops
 from fmo_bench.solvers.protocol import Iterate, Settings, Solver
 
-P = dict(f0=0.3, pw=2.0, t0=5.0, mom=3.0, rad=0.7, restart=1, cap=1.0)
+# A nearly singular E can hardly rotate, so its eigenvalues have a floor that falls with the steps:
+# FIRST_FLOOR / (1 + steps / FLOOR_STEPS)^FLOOR_POWER of their mean.
+FIRST_FLOOR, FLOOR_STEPS, FLOOR_POWER, LAST_FLOOR = 0.3, 5, 1.5, 1e-8
+MULTIPLIER_RADIUS = 0.7
 
 
 class CholeskyBaseline(Solver):
     algebras = ("sparse", "dense")
-    default_max_iter = 5_000
+    default_max_iter = 10_000
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
@@ -29,56 +32,71 @@ class CholeskyBaseline(Solver):
         self._operator = strain_operator(blocks, settings.algebra)
         self._stiffness = stiffness_for(self._operator)
         self._search = MaterialSearch(blocks)
-        self._design = blocks.isotropic(1.0)
-        self._used = blocks.new_design()
-        self._stresses, self._previous, self._ahead = (blocks.new_field() for _ in range(3))
-        self._steps = self._run = 0
-        self.flops = 0.0
+        self._design, self._solved_design = blocks.isotropic(1.0), blocks.new_design()
+        self._stresses, self._last, self._ahead = (blocks.new_field() for _ in range(3))
+        self._overshoots = blocks.per_part(problem.L)
+        self._steps = self._streak = 0
+        self._seconds = self.flops = 0.0
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
-            self._step()
+            self._analyse()
+            self._steps += 1
+            self._fit_material()
+        problem = self.problem
+        fields = problem.L * problem.m * self._blocks.rows * (2 * problem.k + 6)
+        per_step = self._stiffness.flops + self._operator.product_flops + fields
+        self.flops = self._steps * per_step + self._search.flops
+        self.flops_paper = self._steps * compliance_flops(problem)
 
-    def _step(self):
-        problem, search = self.problem, self._search
-        self._u = self._stiffness.displacements(self._design)
-        self._stresses, self._previous = self._previous, self._stresses
-        s = self._operator.strains(self._u, self._stresses)
-        strain_to_stress(self._blocks.elements, self._design, s)
-        c = np.einsum("jn,jn->j", problem.loads, self._u)
+    def _analyse(self) -> None:
+        started = time.perf_counter()
+        self._displacements = self._stiffness.displacements(self._design)
+        self._seconds += time.perf_counter() - started
+        self._stresses, self._last = self._last, self._stresses
+        self._operator.strains(self._displacements, self._stresses)
+        strain_to_stress(self._blocks.elements, self._design, self._stresses)
         if self._steps == 0:
-            self._mean = c.max() / problem.gamma
-            self._lam = c / c.sum() * self._mean * problem.weights.sum() / problem.gamma
-            self._previous[:] = s
-            self._ahead[:] = s
-        self._lam_used = self._lam
-        d = s - self._previous
-        if P["restart"] and self._lam @ np.einsum("bjrw,bjrw->j", s - self._ahead, d) < 0:
-            self._run = 0 if P["restart"] == 1 else self._run // 2
-        self._steps += 1
-        self._run += 1
-        self._ahead[:] = s + min(P["cap"], (self._run - 1) / (self._run - 1 + P["mom"])) * d
-        search.floor = self._mean * max(P["f0"] / (1 + self._steps / P["t0"]) ** P["pw"], 1e-8)
+            self._take_scales()
+        self._solved_multipliers = self._multipliers
+
+    def _take_scales(self) -> None:
+        """From the first solve, with E = I: the uniform design that meets γ."""
+        problem = self.problem
+        compliances = np.einsum("jn,jn->j", problem.loads, self._displacements)
+        self._mean_eigenvalue = compliances.max() / problem.gamma
+        self._design *= self._mean_eigenvalue
+        self._displacements /= self._mean_eigenvalue
+        self._usual = self._mean_eigenvalue * problem.weights.sum() / problem.gamma
+        self._multipliers: Floats = self._usual * compliances / compliances.sum()
+
+    def _fit_material(self) -> None:
+        """The material step on stresses extrapolated by Nesterov's rule, which stay balanced."""
+        problem, search = self.problem, self._search
+        momentum = self._streak / (self._streak + 3)
+        fields = self._last, self._stresses, self._ahead
+        extrapolate(self._blocks.elements, *fields, momentum, self._overshoots)
+        overshot = self._multipliers @ drain(self._overshoots) > 0
+        self._streak = 1 + (self._streak // 2 if overshot else self._streak)
+        floor = FIRST_FLOOR / (1 + self._steps / FLOOR_STEPS) ** FLOOR_POWER
+        search.floor = self._mean_eigenvalue * max(floor, LAST_FLOOR)
         search.load(self._ahead)
-        choice = search.balance(self._lam, problem.gamma)
-        self._mean = choice.cost / problem.weights.sum() / problem.k
+        choice = search.balance(self._multipliers, problem.gamma)
         if problem.L > 1:
-            lam = search.newton_step(choice, P["rad"])
-            choice = search.balance(lam, problem.gamma)
-        self._lam = choice.scaled_multipliers
-        self._lam = (
-            self._lam
-            / self._lam.sum()
-            * np.clip(
-                self._lam.sum(),
-                1e-6 * choice.cost / problem.gamma,
-                1e6 * choice.cost / problem.gamma,
-            )
-        )
-        self._design, self._used = search.design(choice, self._used), self._design
+            choice = search.balance(search.newton_step(choice, MULTIPLIER_RADIUS), problem.gamma)
+        self._mean_eigenvalue = choice.cost / problem.weights.sum() / problem.k
+        total = np.clip(choice.scaled_multipliers.sum(), self._usual / REACH, self._usual * REACH)
+        self._multipliers = choice.multipliers * (total / choice.multipliers.sum())
+        self._design, self._solved_design = search.design(choice, self._solved_design), self._design
 
     def iterate(self) -> Iterate:
-        b = self._blocks
-        return Iterate(
-            b.unpack_design(self._used), self._u, self._lam_used, b.unpack_field(self._stresses)
-        )
+        """The design last factorised, with its exact displacements."""
+        design = self._blocks.unpack_design(self._solved_design)
+        return Iterate(design, self._displacements, self._solved_multipliers)
+
+    def notes(self, objective: float | None) -> Mapping[str, Any]:
+        return {
+            "linear_solver": self._stiffness.name,
+            "linear_solves": self._steps * self.problem.L,
+            "seconds_linear": self._seconds,
+        }

@@ -26,6 +26,8 @@ class Estimate(NamedTuple):
     cost: float
     stiffness: float
     """The design's mean trace."""
+    typical_stiffness: float
+    """Its mean trace with the material as the weight, which concentrations of stress raise."""
     flops: float
 
 
@@ -45,12 +47,15 @@ def estimate(operator: StrainOperator) -> Estimate:
     total = np.clip(
         choice.scaled_multipliers.sum(), usual / MULTIPLIER_REACH, usual * MULTIPLIER_REACH
     )
+    design = search.design(choice, blocks.new_design())
     return Estimate(
         stresses=stresses,
-        design=search.design(choice, blocks.new_design()),
+        design=design,
         displacements=solved * (choice.compliances / unit)[:, None],
         multipliers=shares * (total / shares.sum()),
         cost=choice.cost,
         stiffness=choice.cost / problem.weights.sum(),
+        typical_stiffness=np.vdot(blocks.elements.weights, blocks.traces(design) ** 2)
+        / choice.cost,
         flops=solver.setup_flops + flops + operator.product_flops + search.flops,
     )

@@ -13,11 +13,11 @@ from fmo_bench.solvers.options import number_option
 from fmo_bench.solvers.protocol import Settings
 from fmo_bench.solvers.theory import Theory
 
-RADIUS = 3.0
-DESIGN_STEP = 0.1
-DUAL_STEP = 10.0
-WEIGHTED_NORM = 1.0
-PENALTY = 1e-3
+# Chosen on a grid for the least certified gap after 5,000 steps; docs/methods.md has the formulas.
+RADIUS = 4.0
+DESIGN_STEP = 0.02
+DUAL_STEP = 1.5
+PENALTY = 0.01
 
 
 class Parameters:
@@ -89,7 +89,7 @@ class Parameters:
         if weighted:  # the gradients are divided by their norm, so σ is too
             square = problem.k * problem.weights @ problem.weights / tau
             square += 4 * np.vdot(problem.loads, problem.loads) / (1 - tau)
-            sigma /= WEIGHTED_NORM * math.sqrt(square)
+            sigma /= math.sqrt(square)
         return tau, sigma
 
 

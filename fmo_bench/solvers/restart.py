@@ -4,108 +4,123 @@ import math
 
 import numpy as np
 
-from fmo_bench.kernels.averaging import *
-from fmo_bench.kernels.blocks import Blocks, drain
-from fmo_bench.kernels.operators import strain_operator
-from fmo_bench.linear.gram_solvers import gram_solver
-from fmo_bench.problem import Problem
+from fmo_bench.kernels.averaging import SWEEPS, averaging_flops, move, new_material, respond
+from fmo_bench.kernels.blocks import drain
+from fmo_bench.kernels.fields import add_weighted
+from fmo_bench.problem import Floats, Problem
 from fmo_bench.solvers.estimate import estimate
-from fmo_bench.solvers.protocol import Iterate, Settings, Solver
+from fmo_bench.solvers.gram_steps import GramStepper
+from fmo_bench.solvers.monitor import Monitor
+from fmo_bench.solvers.protocol import Iterate, Settings
 from fmo_bench.solvers.saddle import split_dual
 
-P = dict(
-    ce=0.2,
-    cx=0.3,
-    T=100,
-    grow=1.0,
-    lamfloor=1e-3,
-    mpow=1.0,
-    mfloor=0.1,
-    xs=0.5,
-    log=0,
-    lp=1.0,
-    down=0.7,
-    up=1.1,
-    Tmax=2000,
-    lo=0.02,
-)
+# The first steps of a cycle: in E as a share of the mean trace, and in x in units of λ / max tr E,
+# below 1 of which a plain gradient step is stable.
+DESIGN_STEP, DUAL_STEP = 1.0, 1.5
+SHORTEST_CYCLE = 16
+# The gap is observed after this many steps, or this share of the steps so far if that is more.
+REVIEW_STEPS, REVIEW_SHARE = 100, 0.05
+# A gap that grew by this factor slows the pace; any other lets it recover.
+SETBACK, SLOW_DOWN, SPEED_UP, SLOWEST = 1.05, 0.7, 1.15, 0.1
+# Past this many steps the pace falls as 1/√steps at least, which ends any cycling of the iterates.
+FULL_PACE_STEPS = 4_000
+# A slack load's x circles 0 at the size of its step, so that step shrinks with the gap.
+GAP_SHARE = 0.03
 
 
-class RestartedAverages(Solver):
-    algebras = ("sparse", "dense")
-    default_max_iter = 50_000
-    first_checkpoint = 16
-
+class RestartedAverages(GramStepper):
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        self._blocks = blocks = Blocks(problem, settings.threads)
-        self._operator = strain_operator(blocks, settings.algebra)
-        self._gram = gram_solver(blocks)
-        guess = estimate(self._operator)
-        self._material = new_material(blocks, guess.design, problem.L)._replace(
+        blocks, guess = self.blocks, estimate(self.operator)
+        self._material = new_material(blocks, blocks.new_design(), problem.L)._replace(
             centre=blocks.new_design(), metric=blocks.zeros(), stresses=guess.stresses
         )
         self._stress_sum = blocks.new_field()
-        self._forces = np.empty_like(problem.loads)
-        self._scale, self._T, self._gap = 1.0, P["T"], math.inf
-        self._steps = 0
-        self._begin(
-            guess.design.copy(), guess.displacements * guess.multipliers[:, None], guess.multipliers
-        )
-        self.flops = guess.flops
+        self._monitor = Monitor(self.operator, guess.stiffness)
+        self._pace, self._gap, self._reviewed = 1.0, math.inf, 0
+        self._begin_cycle(guess.design, guess.displacements, guess.multipliers)
+        self.flops = self.counted_flops = guess.flops
 
-    def _begin(self, design, x, lam):
-        m, b, problem = self._material, self._blocks, self.problem
-        m.centre[:] = m.design[:] = design
-        m.design_sum[:] = m.gradient_sum[:] = self._stress_sum[:] = 0
-        self._x0, self._x = x, x.copy()
-        self._xs, self._gs = np.zeros_like(x), np.zeros_like(x)
-        tr, w = b.traces(design), b.elements.weights
-        mean = np.vdot(tr, w) / w.sum()
-        typical = np.vdot(tr * tr, w) / w.sum() / mean
-        price = max(1.0, lam.sum() * problem.gamma / (mean * w.sum())) ** P["lp"]
-        m.metric[:] = (
-            self._scale
-            * P["ce"]
-            * mean
-            * np.maximum(tr / mean, P["mfloor"]) ** P["mpow"]
-            / np.where(w > 0, w, 1)
-            / price
+    def _begin_cycle(self, design: Floats, displacements: Floats, multipliers: Floats) -> None:
+        """Move the prox centre to this point, and scale the steps from it."""
+        material, problem = self._material, self.problem
+        material.centre[:] = material.design[:] = design
+        material.design_sum[:] = material.gradient_sum[:] = self._stress_sum[:] = 0.0
+        self._centre = self._x = displacements * multipliers[:, None]
+        self._x_sum, self._gradient_sum = np.zeros((2, *problem.loads.shape))
+        self._taken, self._beta = 0, 1.0
+        self._length = round(SHORTEST_CYCLE / math.sqrt(self._pace))
+        traces, weights = self.blocks.traces(design), self.blocks.elements.weights
+        cost = float(np.vdot(weights, traces))
+        # Where trace bounds bind, λγ exceeds the cost, and g_E exceeds w by as much.
+        price = max(1.0, multipliers.sum() * problem.gamma / cost)
+        step = self._pace * DESIGN_STEP * cost / problem.weights.sum() / price
+        np.divide(step, weights, out=material.metric, where=weights > 0)
+        total = max(multipliers.sum(), cost / problem.gamma)
+        least = GAP_SHARE * min(max(self._gap, 1e-6), 0.1) * total / problem.L
+        self._dual_steps = (
+            math.sqrt(self._pace) * DUAL_STEP * np.maximum(multipliers, least) / traces.max()
         )
-        self._xstep = (
-            self._scale
-            * P["cx"]
-            * np.maximum(lam, P["lamfloor"] * lam.max())
-            / (mean ** (1 - P["xs"]) * tr.max() ** P["xs"])
-        )[:, None]
-        self._n, self._beta = 0, 1.0
 
     def advance(self, steps: int) -> None:
-        m, op, problem = self._material, self._operator, self.problem
+        problem, blocks = self.problem, self.blocks
         for _ in range(steps):
-            if self._n >= self._T:
+            if self._taken == self._length:
                 self._restart()
-            respond(op.elements, m, op.source(self._x), op.sinks)
-            op.collect(self._forces)
-            q = drain(m.energies)
-            m.coefficients[:] = np.sqrt(problem.gamma / np.where(q > 0, q, np.inf))
-            self._stress_sum += m.coefficients[:, None, None] * m.stresses
-            move(op.elements, m, 1.0, 1 / self._beta)
-            self._xs += self._x
-            self._gs += 2 * (problem.loads - m.coefficients[:, None] * self._forces)
-            self._x = self._x0 + self._xstep / self._beta * self._gram.approximate(self._gs)
-            self._beta += 1 / self._beta
-            self._n += 1
-            self._steps += 1
+            self._step()
+        sweeps = drain(self._material.sums)[SWEEPS] * problem.m / blocks.lanes
+        sums = 2 * problem.L * problem.m * blocks.rows + 6 * problem.loads.size
+        self.counted_flops += steps * (2 * self.operator.product_flops + sums)
+        self.counted_flops += averaging_flops(blocks, problem.L, steps, sweeps)
+        self.flops = self.counted_flops + self._monitor.flops
 
-    def _restart(self):
-        design, x = self._material.design_sum / self._n, self._xs / self._n
-        u, lam = split_dual(self._operator, design, x)
-        self._begin(design, x, lam)
-        self._T = min(self._T * P["grow"], P["Tmax"])
+    def _step(self) -> None:
+        material, operator, forces = self._material, self.operator, self.forces
+        respond(operator.elements, material, operator.source(self._x), operator.sinks)
+        operator.collect(forces)
+        energies = drain(material.energies)
+        np.sqrt(
+            self.problem.gamma / np.where(energies > 0, energies, np.inf), out=material.coefficients
+        )
+        add_weighted(self._stress_sum, material.coefficients, material.stresses)
+        move(operator.elements, material, 1.0, 1 / self._beta)
+        self._x_sum += self._x
+        forces *= material.coefficients[:, None]
+        self._gradient_sum += np.subtract(self.problem.loads, forces, out=forces)  # g_x / 2
+        self._x = self.solve_gram(self._gradient_sum)
+        self._x *= (2 / self._beta * self._dual_steps)[:, None]
+        self._x += self._centre
+        self._beta += 1 / self._beta
+        self._taken += 1
+        self.steps += 1
+
+    def _averages(self) -> tuple[Floats, Floats, Floats]:
+        design = self._material.design_sum / self._taken
+        return design, *split_dual(self.operator, design, self._x_sum / self._taken)
+
+    def _restart(self) -> None:
+        problem = self.problem
+        design, displacements, multipliers = self._averages()
+        energies = 2 * problem.L * problem.m * self.blocks.entries * (problem.nig + 1)
+        self.counted_flops += self.operator.product_flops + energies
+        due = self.steps - self._reviewed >= max(REVIEW_STEPS, REVIEW_SHARE * self.steps)
+        if due and multipliers.any():
+            self._review_pace(displacements, multipliers)
+        self._begin_cycle(design, displacements, multipliers)
+        self.restarts += 1
+
+    def _review_pace(self, displacements: Floats, multipliers: Floats) -> None:
+        # The mean of g_x / 2 is what the mean stress lacks of equilibrium.
+        correction = self.solve_gram(self._gradient_sum / self._taken)
+        upper = self._monitor.upper(self._stress_sum / self._taken, correction, multipliers)
+        gap = abs(1 - self._monitor.lower(displacements, multipliers) / upper)
+        factor = SLOW_DOWN if SETBACK * self._gap < gap < 1 else SPEED_UP
+        fastest = min(1.0, math.sqrt(FULL_PACE_STEPS / self.steps))
+        self._pace = min(max(self._pace * factor, SLOWEST * fastest), fastest)
+        self._gap, self._reviewed = gap, self.steps
 
     def iterate(self) -> Iterate:
-        design = self._material.design_sum / self._n
-        u, lam = split_dual(self._operator, design, self._xs / self._n)
-        b = self._blocks
-        return Iterate(b.unpack_design(design), u, lam, b.unpack_field(self._stress_sum / self._n))
+        """The cycle's averages. By convexity the mean design carries the mean stress within γ."""
+        design, displacements, multipliers = self._averages()
+        stresses = self.blocks.unpack_field(self._stress_sum / self._taken)
+        return Iterate(self.blocks.unpack_design(design), displacements, multipliers, stresses)

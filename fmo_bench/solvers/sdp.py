@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import cvxpy as cp
@@ -19,6 +20,12 @@ from fmo_bench.solvers.protocol import Iterate, Settings, Solver
 
 # Resident bytes per entry of the cones' dense Hessian blocks, as measured with Clarabel.
 BYTES_PER_HESSIAN_ENTRY = 100
+# A slender body's displacements are large, and these rows' duals with them. Rows of this norm,
+# left unequilibrated, keep Clarabel's regularisation from relaxing the equilibrium.
+ROW_NORM = 100.0
+# Tried in turn if Clarabel breaks down. Its default of 1e-8 often does on slender bodies.
+REGULARISATIONS = (1e-7, 1e-6)
+BREAKDOWNS = ("NumericalError", "InsufficientProgress")
 
 
 def _symmetric_variable(count: int, order: int) -> cp.Expression:
@@ -66,7 +73,7 @@ class ConicReference(Solver):
         shares = problem.weights / problem.weights.mean()
         self._stress_unit = np.sqrt(shares * stiffness * problem.gamma / m)
         transposed = problem.strain_matrix().T * np.repeat(self._stress_unit, nig * k)
-        self._force_unit = np.sqrt(transposed.power(2).sum(axis=1))
+        self._force_unit = np.sqrt(transposed.power(2).sum(axis=1)) / ROW_NORM
         transposed = sp.diags_array(1 / self._force_unit) @ transposed
         self._design = _symmetric_variable(m, k)
         self._stresses = [cp.Variable((m, nig, k)) for _ in problem.loads]
@@ -88,12 +95,16 @@ class ConicReference(Solver):
             cones.append(traces[capped] <= problem.max_trace[capped] / stiffness)
         return cp.Problem(cp.Minimize(shares @ traces), [*cones, *self._balances, *self._limits])
 
-    def _backend_options(self) -> dict[str, Any]:
+    def _backend_options(self, regularisation: float) -> dict[str, Any]:
         settings, tol, clarabel = self.settings, float(self._tol), self._backend == "CLARABEL"
         options: dict[str, Any] = {"eps_abs": tol, "eps_rel": tol, "max_iters": settings.max_iter}
         if clarabel:
             options = {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": max(tol / 10, 1e-10)}
             options |= {"max_iter": settings.max_iter, "max_threads": settings.threads}
+            options |= {
+                "static_regularization_constant": regularisation,
+                "equilibrate_enable": False,
+            }
             options |= {"chordal_decomposition_enable": False}  # the cones are dense and small
         if settings.time_limit is not None:
             left = max(settings.time_limit - (time.perf_counter() - self._started), 1e-3)
@@ -102,8 +113,16 @@ class ConicReference(Solver):
 
     def advance(self, steps: int) -> int:
         data, chain, inverse = self._compiled
-        solution = chain.solve_via_data(self._model, data, solver_opts=self._backend_options())
         self.finished = True
+        for regularisation in REGULARISATIONS:
+            options = self._backend_options(regularisation)
+            solution = chain.solve_via_data(self._model, data, solver_opts=options)
+            if str(getattr(solution, "status", "")) not in BREAKDOWNS:
+                break
+        else:
+            # cvxpy would discard Clarabel's last iterate, which the certificate can still judge.
+            kept = {name: getattr(solution, name) for name in dir(solution) if name[0] != "_"}
+            solution = SimpleNamespace(**kept | {"status": "MaxIterations"})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about accuracy, which the certificate decides
             self._model.unpack_results(solution, chain, inverse)

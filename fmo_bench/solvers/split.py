@@ -1,147 +1,127 @@
-"""Douglas–Rachford splitting on the stresses, with reflected Halpern averaging and restarts."""
+"""Over-relaxed Douglas–Rachford splitting on the stresses; docs/methods.md derives it."""
 
 import math
-import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from fmo_bench.kernels.blocks import Blocks, drain
-from fmo_bench.kernels.operators import strain_operator
-from fmo_bench.kernels.splitting import *
-from fmo_bench.linear.gram_solvers import gram_solver
+from fmo_bench.kernels.blocks import drain
+from fmo_bench.kernels.splitting import CHANGE, COMPLIANCE, Stresses, splitting_flops, step_stresses
 from fmo_bench.problem import Floats, Problem
 from fmo_bench.solvers.estimate import estimate
-from fmo_bench.solvers.protocol import Iterate, Settings, Solver
+from fmo_bench.solvers.gram_steps import GramStepper
+from fmo_bench.solvers.monitor import Monitor
+from fmo_bench.solvers.multipliers import MultiplierControl
+from fmo_bench.solvers.protocol import Iterate, Settings
 
-P = dict(
-    p0=1.0,
-    suff=0.2,
-    art=0.3,
-    first=5,
-    longest=10**9,
-    q=1.0,
-    qmax=8.0,
-    smooth=0.5,
-    bias=1.0,
-    grow=1.5,
-    shrink=0.5,
-    resc=1.0,
-    least=1e-8,
-    clip=3.0,
-    static=0.0,
-    log=0,
-    qmin=0.25,
-)
+RELAXATION = 1.85
+# A cycle lasts at least this many steps, and at most this share of the steps so far.
+SHORTEST_CYCLE, LONGEST_SHARE = 4, 0.03
+# The penalty is reviewed after this many steps, or this share of the steps so far if that is more.
+REVIEW_STEPS, REVIEW_SHARE = 20, 0.15
+# A larger penalty helps the lower bound, a smaller one the design. Their errors are steered to
+# this ratio, with this exponent and by at most this factor on the ratio.
+ERROR_RATIO, REVIEW_GAIN, REVIEW_REACH = 6.0, 0.25, 30.0
 
 
-class Splitting(Solver):
-    algebras = ("sparse", "dense")
-    default_max_iter = 50_000
-    first_checkpoint = 16
-
+class Splitting(GramStepper):
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        self._blocks = blocks = Blocks(problem, settings.threads)
-        self._operator = strain_operator(blocks, settings.algebra)
-        self._gram = gram_solver(blocks)
-        guess = estimate(self._operator)
+        blocks, guess = self.blocks, estimate(self.operator)
         self._state = Stresses(
             current=guess.stresses,
-            anchor=blocks.new_field(),
             design=guess.design,
             multipliers=guess.multipliers,
             trial=blocks.per_part(problem.L, blocks.rows),
-            load_sums=blocks.per_part(problem.L, 5),
+            load_sums=blocks.per_part(problem.L, 2),
             sweeps=blocks.per_part(1),
         )
-        self._state.anchor[:] = guess.stresses
-        self._penalty = self._p0 = P["p0"] * guess.stiffness
-        self._u = guess.displacements * P.get("u0", 1.0)
-        self._u0 = self._u.copy()
-        self._e = problem.loads - self._operator.forces(guess.stresses)
-        self._e0 = self._e.copy()
-        self._forces = np.empty_like(self._u)
-        self.flops = guess.flops
-        self._steps = self._n = self._restarts = 0
-        self._restart = False
-        self._gain = np.full(problem.L, P["q"])
-        self._last = np.zeros(problem.L)
+        self._displacements = guess.displacements
+        self._penalty = guess.typical_stiffness
+        self._control = MultiplierControl(problem.L, guess.cost / problem.gamma)
+        self._monitor = Monitor(self.operator, guess.stiffness)
+        self._gap = 0.1
+        self._restarted = self._reviewed = 0
+        self._restart_due = False
+        self.flops = self.counted_flops = guess.flops
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
             self._step()
+        self.flops = self.counted_flops + self._monitor.flops
 
-    def _apply(self, state, keep):
-        op = self._operator
-        step_stresses(op.elements, state, op.source(self._u), self._penalty, keep, op.sinks)
-        op.collect(self._forces)
-        res = self.problem.loads - self._forces
-        return res, self._gram.approximate(res) / self._penalty, drain(state.load_sums)
+    def _reflect(self, state: Stresses, relaxation: float) -> Floats:
+        """Step the stresses; return f − Bᵀ(2S⁺ − S)."""
+        operator, source = self.operator, self.operator.source(self._displacements)
+        step_stresses(operator.elements, state, source, self._penalty, relaxation, operator.sinks)
+        operator.collect(self.forces)
+        return np.subtract(self.problem.loads, self.forces, out=self.forces)
 
-    def _step(self):
-        state, p = self._state, self._penalty
-        lam = state.multipliers
-        keep = 0.0 if self._restart else (self._n + 1) / (self._n + 2)
-        res, du, sums = self._apply(state, keep)
-        self._steps += 1
-        self._n += 1
-        r = lam @ (sums[:, CHANGE] + p * np.einsum("jn,jn->j", du, self._e))
-        if keep:
-            self._u = self._u0 + keep * (self._u + 2 * du - self._u0)
-            self._e = self._e0 + keep * (res - self._e0)
-            if self._n == 1:
-                self._r0 = r
-            self._restart = r <= P["suff"] ** 2 * self._r0 or self._n >= min(
-                P["longest"], max(P["first"], P["art"] * self._steps)
-            )
+    def _step(self) -> None:
+        problem, state = self.problem, self._state
+        relaxation = 1.0 if self._restart_due else RELAXATION
+        change = self.solve_gram(self._reflect(state, relaxation))
+        change *= relaxation / self._penalty
+        self._displacements += change
+        sums = drain(state.load_sums)
+        self.steps += 1
+        sweeps = drain(state.sweeps)[0] * problem.m / self.blocks.lanes
+        self.counted_flops += splitting_flops(self.blocks, sweeps)
+        self.counted_flops += 2 * self.operator.product_flops + 3 * problem.loads.size
+        if self._restart_due:
+            self._restart(sums[:, COMPLIANCE])
+        elif (length := self.steps - self._restarted) >= SHORTEST_CYCLE:
+            self._restart_due = length >= LONGEST_SHARE * self.steps or self._has_settled(sums)
+
+    def _has_settled(self, sums: Floats) -> bool:
+        """Whether the multipliers are now further off than the stresses are from a fixed point."""
+        shares = self._state.multipliers / self._state.multipliers.sum()
+        mismatch = shares @ (sums[:, COMPLIANCE] / self.problem.gamma - 1) ** 2
+        return mismatch > shares @ sums[:, CHANGE] / (self._penalty * self.problem.gamma)
+
+    def _restart(self, compliances: Floats) -> None:
+        """Go on from the unrelaxed point with new multipliers and, now and then, a new penalty."""
+        if self.steps - self._reviewed >= max(REVIEW_STEPS, REVIEW_SHARE * self.steps):
+            self._review_penalty(compliances)
+        multipliers = self._state.multipliers
+        revised = self._control.revise(multipliers, compliances / self.problem.gamma, self._gap)
+        # Keeping √λ·u keeps Z in the elements that one load alone needs, and so their material.
+        self._displacements *= np.sqrt(multipliers / revised)[:, None]
+        multipliers[:] = revised
+        self._restarted, self._restart_due = self.steps, False
+        self.restarts += 1
+
+    def _review_penalty(self, compliances: Floats) -> None:
+        problem, state, moved = self.problem, self._state, self._displacements
+        unbalanced = problem.loads - self.operator.forces(state.current)
+        self.counted_flops += self.operator.product_flops + 3 * problem.loads.size
+        # The Lagrangian at the iterate is the optimum to second order.
+        slack = compliances - problem.gamma + 2 * np.einsum("jn,jn->j", moved, unbalanced)
+        cost = np.vdot(self.blocks.elements.weights, self.blocks.traces(state.design))
+        value = float(cost + state.multipliers @ slack)
+        lower = self._monitor.lower(moved, state.multipliers)
+        upper = self._monitor.upper(state.current, self.solve_gram(unbalanced), state.multipliers)
+        self._reviewed = self.steps
+        if upper > 2 * cost:  # these stresses fit no design yet, so the errors say nothing
             return
-        self._u += du
-        self._e = (self._e + res) / 2
-        d = self._operator.strains(self._u - self._u0, state.anchor)
-        moved = np.einsum("bjrw,bjrw->j", d, d)
-        a, b = lam @ sums[:, TRAVEL], lam @ moved
-        static = math.sqrt((lam @ sums[:, STRESS_SQUARE]) / (lam @ sums[:, STRAIN_SQUARE]))
-        if a > 0 and b > 0:
-            target = P["bias"] * math.sqrt(a / b) ** (1 - P["static"]) * static ** P["static"]
-            self._penalty = (
-                p * min(max(target / p, 1 / P["clip"] ** 2), P["clip"] ** 2) ** P["smooth"]
-            )
-        err = np.log(sums[:, COMPLIANCE] / self.problem.gamma)
-        slow = (err * self._last > 0) & (abs(err) > 0.5 * abs(self._last))
-        flip = (err * self._last < 0) & (abs(err) > 0.5 * abs(self._last))
-        self._gain = np.clip(
-            self._gain * np.where(slow, P["grow"], np.where(flip, P["shrink"], 1)),
-            P["qmin"],
-            P["qmax"],
-        )
-        self._last = err
-        new = lam * np.exp(np.clip(self._gain * err, -1.5, 1.5))
-        new = np.maximum(new, P["least"] * new.max())
-        if P["log"]:
-            print(
-                self._steps,
-                f"p {p / self._p0:.3g} st {static / self._p0:.3g} r {math.sqrt(abs(r) / (lam @ sums[:, STRESS_SQUARE])):.2g}",
-                np.array2string(lam, precision=2),
-                np.array2string(err, precision=2),
-            )
-        self._u *= math.exp(
-            -P["resc"]
-            * np.clip(lam @ (np.log(new / lam) / np.maximum(self._gain, 2)) / lam.sum(), -1, 1)
-        )
-        lam[:] = new
-        state.anchor[:] = state.current
-        self._u0, self._e0 = self._u.copy(), self._e.copy()
-        self._n, self._restart = 0, False
+        noise = 1e-12 * upper
+        ratio = (abs(value - lower) + noise) / (abs(upper - value) + noise) / ERROR_RATIO
+        if abs(upper - lower) > 100 * noise and math.isfinite(ratio):
+            self._penalty *= min(max(ratio, 1 / REVIEW_REACH), REVIEW_REACH) ** REVIEW_GAIN
+            self._gap = min(self._gap, abs(1 - lower / upper))
 
     def iterate(self) -> Iterate:
+        """The unrelaxed step from the present point, taken on a copy."""
         state = self._state._replace(current=self._state.current.copy())
-        _, du, _ = self._apply(state, 0.0)
-        b = self._blocks
+        change = self.gram.approximate(self._reflect(state, 1.0))
+        state.load_sums[:] = state.sweeps[:] = 0.0
         return Iterate(
-            b.unpack_design(state.design),
-            self._u + du,
-            state.multipliers.copy(),
-            b.unpack_field(state.current),
+            design=self.blocks.unpack_design(state.design),
+            displacements=self._displacements + change / self._penalty,
+            multipliers=state.multipliers.copy(),
+            stresses=self.blocks.unpack_field(state.current),
         )
+
+    def notes(self, objective: float | None) -> Mapping[str, Any]:
+        return {**super().notes(objective), "tau": self._penalty / 2}

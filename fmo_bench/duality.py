@@ -10,10 +10,9 @@ ROUNDING = 1e-11
 
 
 def least_cost(problem: Problem) -> float:
-    """The cost of the cheapest design in Q."""
-    return float(
-        problem.weights @ np.maximum(problem.min_trace, problem.k * problem.min_eigenvalue)
-    )
+    """The cost of the cheapest design in Q, rounded down."""
+    traces = np.maximum(problem.min_trace, problem.k * problem.min_eigenvalue)
+    return float(problem.weights @ traces) * (1 - ROUNDING)
 
 
 def greatest_cost(problem: Problem) -> float:
