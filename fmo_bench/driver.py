@@ -2,26 +2,24 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numba
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from fmo_bench.certify.judge import Judge
 from fmo_bench.certify.verdict import refutation, verdict
 from fmo_bench.checkpoints import next_checkpoint
 from fmo_bench.clocks import Clocks
 from fmo_bench.kernels.blocks import useful_threads
+from fmo_bench.kernels.threads import thread_counts
 from fmo_bench.memory import require_memory
 from fmo_bench.problem import Problem
 from fmo_bench.result import HISTORY_COLUMNS, NOTE_COLUMNS, ROW_COLUMNS, Result
 from fmo_bench.solvers.options import check_settings
 from fmo_bench.solvers.protocol import Settings, Solver
-from fmo_bench.solvers.registry import find_solver, solver_label
+from fmo_bench.solvers.registry import BUILT_IN, find_solver, solver_label
 
 # The longest that compiled code runs before the time limit and Ctrl-C get their turn.
 SLICE_SECONDS = 0.25
@@ -55,23 +53,15 @@ def solve(
     require_memory(fields, f"{problem.name}: solving", "use a coarser mesh or fewer loads")
     # A copy, so that no factorisation made for an earlier run shortens this one's setup.
     run = _Run(replace(problem), label, settings, raw_history)
-    with _limited_threads(problem, threads):
+    # The kernels get the threads or BLAS does: an idle pool's spinning would stall the other.
+    compiled = algebra == "sparse" and label in BUILT_IN and label != "sdp"
+    counts = (useful_threads(problem, threads), 1) if compiled else (1, threads)
+    with thread_counts(*counts):
         try:
             run.execute(kind, on_checkpoint)
         except KeyboardInterrupt:
             run.row.update(status="interrupted", message="interrupted; the best design is kept")
     return replace(run.result(), problem=problem)
-
-
-@contextmanager
-def _limited_threads(problem: Problem, threads: int) -> Iterator[None]:
-    previous = numba.get_num_threads()
-    numba.set_num_threads(min(useful_threads(problem, threads), numba.config.NUMBA_NUM_THREADS))
-    try:
-        with threadpool_limits(threads, user_api="blas"):
-            yield
-    finally:
-        numba.set_num_threads(previous)
 
 
 class _Run:

@@ -35,6 +35,6 @@ def warm_up(k: int, solver: str | None = None, algebra: str = "sparse") -> None:
             if solver is None or each == algebra:
                 solve(problem, name, tol=0, max_iter=10, algebra=each)
     # A problem this small gets a direct solver, so multigrid needs a turn of its own.
-    order, coarse = np.arange(problem.N, dtype=np.int32), sp.eye_array(problem.N, 2, format="csr")
-    multigrid = MultigridSolver("", gram_matrix(problem), order, [coarse], 1)
+    coarse = sp.eye_array(problem.N, 2, format="csr")
+    multigrid = MultigridSolver("", gram_matrix(problem), [coarse], 1)
     solve_relative(multigrid, problem.loads, 1e-2)

@@ -27,6 +27,10 @@ def assemble(case: Case, folder: Path, name: str, origin: str) -> Problem:
     loads = load_vectors(domain, case.loads, fixed, origin)
     node_dofs = np.full(fixed.shape, -1, dtype=np.int32)
     node_dofs[~fixed] = np.arange(loads.shape[1], dtype=np.int32)
+    if domain.grid:
+        # One component after another: neighbouring cells then read neighbouring unknowns.
+        loads = loads[:, node_dofs.T[~fixed.T]]
+        node_dofs.T[~fixed.T] = np.arange(loads.shape[1], dtype=np.int32)
     shapes, shape_of, weights = element_shapes(domain, case.strain, origin)
     problem = Problem(
         shapes=shapes,

@@ -156,7 +156,7 @@ class Judge:
 
 def _checked(values: Any, shape: tuple[int, ...], name: str) -> Floats:
     """A solver's array in the kernels' layout. One that is not finite says nothing: zeros."""
-    array = np.require(values, np.float64, "CW")
+    array = np.require(values, np.float64, ["C", "W"])
     if array.shape != shape:
         raise ValueError(f"the solver's {name} has shape {array.shape}, but must have {shape}")
     return array if math.isfinite(array.sum()) else np.zeros(shape)

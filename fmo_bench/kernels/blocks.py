@@ -12,7 +12,7 @@ from fmo_bench.kernels.lanes import WIDTH
 from fmo_bench.problem import Floats, Indices, Problem
 
 # Below this many blocks a thread's share takes less time than waking it.
-BLOCKS_PER_THREAD = 16
+BLOCKS_PER_THREAD = 32
 
 
 class Elements(NamedTuple):
@@ -22,6 +22,7 @@ class Elements(NamedTuple):
     varied: Floats  # (other blocks, nig · k · slots, lane)
     source: Indices  # (block,): an entry of `shapes`, or −1 − an entry of `varied`
     dofs: Indices  # (block, slot, lane)
+    runs: Indices  # (block, slot): the first of the lanes' unknowns if they are consecutive, or −1
     weights: Floats  # (block, lane)
     min_trace: Floats
     max_trace: Floats
@@ -53,6 +54,13 @@ def aligned_zeros(*shape: int) -> Floats:
     return storage[start : start + size].reshape(shape)
 
 
+def _interleave(values: Floats, target: Floats) -> None:
+    """Copy (element, entry) to (block, entry, lane)."""
+    full, rest = divmod(len(values), WIDTH)
+    target[:full] = values[: full * WIDTH].reshape(full, WIDTH, values.shape[1]).transpose(0, 2, 1)
+    target[full:, :, :rest] = values[full * WIDTH :].T
+
+
 class Blocks:
     """Converts between a problem's arrays and the blocked layout."""
 
@@ -69,11 +77,14 @@ class Blocks:
         alike = (shape_of == shape_of[:, :1]).all(axis=1)
         varied = aligned_zeros(int((~alike).sum()), shapes.shape[1], WIDTH)
         varied[:] = shapes[shape_of[~alike]].transpose(0, 2, 1)
+        dofs = np.ascontiguousarray(self._padded(problem.dofs, -1).transpose(0, 2, 1))
+        consecutive = (dofs == dofs[:, :, :1] + np.arange(WIDTH, dtype=np.int32)).all(axis=2)
         self.elements = (PlaneElements if problem.k == 3 else SolidElements)(
             shapes=shapes,
             varied=varied,
             source=np.where(alike, shape_of[:, 0], -np.cumsum(~alike)).astype(np.int32),
-            dofs=np.ascontiguousarray(self._padded(problem.dofs, -1).transpose(0, 2, 1)),
+            dofs=dofs,
+            runs=np.where(consecutive, dofs[:, :, 0], np.int32(-1)),
             weights=self._padded(problem.weights, 0.0),
             min_trace=self._padded(problem.min_trace, problem.min_trace[-1]),
             max_trace=self._padded(problem.max_trace, problem.max_trace[-1]),
@@ -119,8 +130,8 @@ class Blocks:
     def pack_design(self, matrices: Floats) -> Floats:
         rows, columns = np.tril_indices(self.problem.k)
         design = self.new_design()
-        lower = matrices[:, rows, columns]
-        design[:] = self._padded(lower, lower[-1]).transpose(0, 2, 1)
+        _interleave(matrices[:, rows, columns], design)
+        design[-1, :, (self.problem.m - 1) % WIDTH :] = matrices[-1, rows, columns, None]
         return design
 
     def unpack_design(self, design: Floats) -> Floats:
@@ -133,7 +144,7 @@ class Blocks:
         """From (L, m, nig, k)."""
         field = self.new_field()
         for load, value in enumerate(values):
-            field[:, load] = self._padded(value.reshape(-1, self.rows), 0.0).transpose(0, 2, 1)
+            _interleave(value.reshape(-1, self.rows), field[:, load])
         return field
 
     def unpack_field(self, field: Floats) -> Floats:

@@ -156,6 +156,6 @@ def _extrapolate_part(
 def extrapolate(
     elements: Elements, last: Floats, field: Floats, ahead: Floats, momentum: float, sums: Floats
 ) -> None:
-    """Add ⟨ahead − field, field − last⟩ to the sums; set ahead = field + momentum (field − last)."""
+    """Add ⟨ahead − field, field − last⟩ to the sums, then extrapolate `ahead` anew."""
     for part in prange(elements.parts):
         _extrapolate_part(elements, last, field, ahead, momentum, sums, np.intp(part))

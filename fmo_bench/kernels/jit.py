@@ -10,6 +10,11 @@ from platformdirs import user_cache_path
 
 from fmo_bench.fingerprint import source_digest
 
+# Untyped, because Numba's annotations leave out its less common options.
+_njit: Any = numba.njit
+_config: Any = numba.config
+MAX_THREADS: int = _config.NUMBA_NUM_THREADS
+
 
 def _cache_root() -> Path:
     if "NUMBA_CACHE_DIR" in os.environ:
@@ -21,12 +26,12 @@ def _cache_root() -> Path:
 def _cached(function: Callable[..., Any], **options: bool) -> Any:
     # Numba's cache misses edits to a callee in another file, so each version of a module
     # and its imports gets a folder of its own.
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_root() / source_digest(function.__module__))
+    previous = _config.CACHE_DIR
+    _config.CACHE_DIR = str(_cache_root() / source_digest(function.__module__))
     try:
-        return numba.njit(function, cache=True, **_COMMON, **options)
+        return _njit(function, cache=True, **_COMMON, **options)
     finally:
-        numba.config.CACHE_DIR = previous
+        _config.CACHE_DIR = previous
 
 
 # Without Numba's runtime an allocation fails to compile, and threads share no reference counts.
@@ -45,17 +50,17 @@ def threaded(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """A function that only compiled code calls."""
-    return numba.njit(function, no_cpython_wrapper=True, **_COMMON)
+    return _njit(function, no_cpython_wrapper=True, **_COMMON)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """An inner function merged into its callers, so that its tiles can stay in registers."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_COMMON)
+    return _njit(function, no_cpython_wrapper=True, forceinline=True, **_COMMON)
 
 
 def reducing(function: Callable[..., Any]) -> Any:
     """An inner function whose sums may be reordered, so that they vectorise."""
-    return numba.njit(function, no_cpython_wrapper=True, fastmath={"reassoc"}, **_COMMON)
+    return _njit(function, no_cpython_wrapper=True, fastmath={"reassoc"}, **_COMMON)
 
 
 @inlined

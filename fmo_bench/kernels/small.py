@@ -1,8 +1,10 @@
 """Linear algebra on k × k tiles."""
 
+import numpy as np
+
 from fmo_bench.kernels.jit import inlined, inner
 from fmo_bench.kernels.lanes import Lanes, anywhere, larger, smaller, splat, sqrt, where
-from fmo_bench.kernels.tiles import Tile, new_symmetric, new_vector
+from fmo_bench.kernels.tiles import Tile, new_square, new_symmetric, new_vector
 
 # Relative to the largest entry: what counts as diagonal, and what is not worth a rotation.
 CONVERGED = 1e-15
@@ -115,11 +117,11 @@ def _rotate(matrix: Tile, axes: Tile, p: int, q: int) -> None:
     half = 0.5 * (matrix[q, q] - matrix[p, p])
     spread = abs(half) + 1e-140  # keeps the rotation of an equal, uncoupled pair finite
     radius = sqrt(spread * spread + off * off)
-    tangent = where(half < 0.0, 0.0 - off, off) / (spread + radius)
-    cosine = sqrt(0.5 * (spread + radius) / radius)
-    sine = tangent * cosine
-    matrix[p, p] -= tangent * off
-    matrix[q, q] += tangent * off
+    norm = 1.0 / sqrt(2.0 * radius * (spread + radius))
+    cosine, sine = (spread + radius) * norm, where(half < 0.0, 0.0 - off, off) * norm
+    shift = where(half < 0.0, spread - radius, radius - spread)
+    matrix[p, p] -= shift
+    matrix[q, q] += shift
     matrix[p, q] = 0.0
     for a in range(len(matrix)):
         if a != p and a != q:
@@ -132,13 +134,13 @@ def _rotate(matrix: Tile, axes: Tile, p: int, q: int) -> None:
 
 
 @inner
-def eigen(source: Tile, values: Tile, axes: Tile) -> int:
+def eigen(source: Tile, values: Tile, vectors: Tile) -> int:
     """Eigenvalues and, as rows, eigenvectors by cyclic Jacobi; returns the sweeps it took.
 
     Unlike closed forms, rotations lose no accuracy on repeated or zero eigenvalues.
     """
     k = len(source)
-    matrix = new_symmetric(source)
+    matrix, axes = new_symmetric(source), new_square(source)
     size = splat(TINY)
     for entry in range(entries(source)):
         size = larger(size, abs(source[entry]))
@@ -160,21 +162,31 @@ def eigen(source: Tile, values: Tile, axes: Tile) -> int:
         sweeps += 1
     for a in range(k):
         values[a] = size * matrix[a, a]
+        for b in range(k):
+            vectors[a, b] = axes[a, b]
     return sweeps
 
 
 @inlined
-def _sweep(matrix: Tile, axes: Tile) -> None:
+def _round(matrix: Tile, axes: Tile, turn: int) -> None:
+    """One round of a round-robin order. Its rotations are independent, so their roots overlap."""
     if len(matrix) == 3:
-        _rotate(matrix, axes, 0, 1)
-        _rotate(matrix, axes, 0, 2)
-        _rotate(matrix, axes, 1, 2)
-        return
-    # A round-robin order: a round's three rotations are independent, so their roots overlap.
-    for turn in range(5):
-        _rotate(matrix, axes, turn, 5)
+        _rotate(matrix, axes, turn // 2, (turn + 3) // 2)
+    else:
+        _rotate(matrix, axes, turn, np.intp(5))
         _rotate(matrix, axes, (turn + 1) % 5, (turn + 4) % 5)
         _rotate(matrix, axes, (turn + 2) % 5, (turn + 3) % 5)
+
+
+@inlined
+def _sweep(matrix: Tile, axes: Tile) -> None:
+    # Written out, because only constant indices keep the entries in registers.
+    _round(matrix, axes, np.intp(0))
+    _round(matrix, axes, np.intp(1))
+    _round(matrix, axes, np.intp(2))
+    if len(matrix) == 6:
+        _round(matrix, axes, np.intp(3))
+        _round(matrix, axes, np.intp(4))
 
 
 def eigen_flops(k: int, matrices: float, sweeps: float) -> float:

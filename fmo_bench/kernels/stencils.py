@@ -24,6 +24,20 @@ class Stencils(NamedTuple):
     damping: Floats  # (runs,): 1 / Σ|entries|, so that damping · A has no eigenvalue above 1
 
 
+class Rows(NamedTuple):
+    """A CSR matrix with unsigned indices, which Numba need not check for a sign."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+    columns: np.ndarray
+    values: Floats
+
+
+def plain_rows(matrix: sp.csr_array) -> Rows:
+    starts, columns = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
+    return Rows(starts[:-1], starts[1:], columns, matrix.data)
+
+
 @kernel
 def _mark_new_rows(starts: Indices, columns: Indices, values: Floats, new: np.ndarray) -> None:
     for row in range(1, len(new)):
@@ -91,17 +105,28 @@ def _relax_part(
 @threaded
 def relax(matrix: Stencils, x: Floats, b: Floats, weight: float, out: Floats, parts: int) -> None:
     """out = x + weight · damping · (b − A x), or the residual b − A x if `weight` is 0."""
+    if parts == 1:
+        _relax_part(matrix, x, b, weight, out, np.intp(0), parts)
+        return
     for part in prange(parts):
         _relax_part(matrix, x, b, weight, out, np.intp(part), parts)
 
 
-@threaded
-def transfer(
-    starts: Indices, columns: Indices, values: Floats, x: Floats, add: bool, out: Floats
-) -> None:
-    """out = P x, or out += P x, for a CSR matrix P."""
-    for row in prange(len(out)):
+@inner
+def _transfer_part(matrix: Rows, x: Floats, add: bool, out: Floats, part: int, parts: int) -> None:
+    first, last = share(len(out), part, parts)
+    for row in range(np.uintp(first), np.uintp(last)):
         total = out[row] if add else 0.0
-        for entry in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
-            total += values[entry] * x[np.uintp(columns[entry])]
+        for entry in range(np.uintp(matrix.starts[row]), np.uintp(matrix.stops[row])):
+            total += matrix.values[entry] * x[matrix.columns[entry]]
         out[row] = total
+
+
+@threaded
+def transfer(matrix: Rows, x: Floats, add: bool, out: Floats, parts: int) -> None:
+    """out = P x, or out += P x."""
+    if parts == 1:
+        _transfer_part(matrix, x, add, out, np.intp(0), parts)
+        return
+    for part in prange(parts):
+        _transfer_part(matrix, x, add, out, np.intp(part), parts)

@@ -39,7 +39,7 @@ def _apply_transposed(local: Any, stress: Tile, slots: int, points: int, nodal: 
             nodal[slot] += total
 
 
-@inner
+@inlined
 def read_strain(elements: Elements, part: int, block: int, source: Floats, strain: Tile) -> None:
     """strain = B x on one block, where `source` is x, or all of B x in dense algebra."""
     rows, slots = elements.nig * len(strain), elements.dofs.shape[1]
@@ -49,7 +49,8 @@ def read_strain(elements: Elements, part: int, block: int, source: Floats, strai
         return
     nodal = as_rows(strain, elements.nodal_scratch[part])
     for slot in range(slots):
-        nodal[slot] = gather(source, elements.dofs[block, slot])
+        run = elements.runs[block, slot]
+        nodal[slot] = load(source, run) if run >= 0 else gather(source, elements.dofs[block, slot])
     shape = elements.source[block]
     if shape >= 0:
         _apply(elements.shapes[shape], nodal, slots, elements.nig, strain)
@@ -57,7 +58,7 @@ def read_strain(elements: Elements, part: int, block: int, source: Floats, strai
         _apply(as_rows(strain, elements.varied[-1 - shape]), nodal, slots, elements.nig, strain)
 
 
-@inner
+@inlined
 def spread_stress(elements: Elements, part: int, block: int, stress: Tile, sink: Floats) -> None:
     """Add one block's Bᵀ stress to `sink`, or leave the stress there in dense algebra."""
     rows, slots = elements.nig * len(stress), elements.dofs.shape[1]
@@ -75,8 +76,12 @@ def spread_stress(elements: Elements, part: int, block: int, stress: Tile, sink:
         _apply_transposed(local, stress, slots, elements.nig, nodal)
     dofs = elements.dofs[block]
     for slot in range(slots):
+        # The sink is shifted by one, so that fixed unknowns land in its first entry.
+        run = elements.runs[block, slot]
+        if run >= 0:
+            store(sink, run + 1, load(sink, run + 1) + nodal[slot])
+            continue
         for lane in range(WIDTH):
-            # The sink is shifted by one, so that fixed unknowns land in its first entry.
             sink[np.uintp(dofs[slot, lane] + 1)] += forces[slot, lane]
 
 

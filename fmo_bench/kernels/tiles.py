@@ -16,6 +16,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from fmo_bench.kernels.lanes import LANES, VECTOR, WIDTH, call, repeat, widen
 
 Tile = Any
+_intrinsic: Any = intrinsic  # untyped, because callers omit the typing context
 
 
 class TileType(types.Type):
@@ -44,7 +45,7 @@ def _on_stack(symmetric: bool, size: Any) -> Any:
 
         return TileType(_order(like), symmetric)(like), emit
 
-    return intrinsic(define)
+    return _intrinsic(define)
 
 
 def _in_array(symmetric: bool) -> Any:
@@ -57,7 +58,7 @@ def _in_array(symmetric: bool) -> Any:
             return None
         return TileType(_order(like), symmetric)(like, array), emit
 
-    return intrinsic(define)
+    return _intrinsic(define)
 
 
 new_vector = _on_stack(False, lambda k: k)
@@ -67,7 +68,7 @@ as_rows = _in_array(False)  # any number of rows of k entries
 as_symmetric = _in_array(True)  # the lower triangle, row by row
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
     """The lanes `array[start : start + WIDTH]`."""
 
@@ -77,7 +78,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
     return LANES(array, start), emit
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     """Write lanes to `array[start : start + WIDTH]`."""
 
@@ -88,7 +89,7 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     return types.none(array, start, value), emit
 
 
-@intrinsic
+@_intrinsic
 def gather(_: Any, array: Any, indices: Any) -> Any:
     """The lanes `array[indices]` for WIDTH int32 indices; zero where an index is negative."""
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyamg
 import scipy.sparse as sp
 
+from fmo_bench.linear.ordering import ranks
 from fmo_bench.problem import Floats, Mesh
 
 COARSEST_UNKNOWNS = 600
@@ -30,11 +31,12 @@ def _line_interpolation(positions: Floats) -> tuple[sp.csr_array, Floats]:
 
 
 def box_prolongations(mesh: Mesh) -> Iterator[sp.csr_array]:
-    """From fine to coarse, for unknowns numbered by component, then by node."""
+    """From fine to coarse. Coarse unknowns are numbered by component, then by node."""
     assert mesh.grid is not None
     lengths = np.ptp(mesh.points, axis=0)
     lines = [np.arange(cells + 1.0) for cells in mesh.grid]
-    free = np.flatnonzero(mesh.node_dofs.T >= 0)
+    dofs = mesh.node_dofs.T.ravel()
+    free = np.flatnonzero(dofs >= 0)[ranks(dofs[dofs >= 0])]
     while len(free) > COARSEST_UNKNOWNS:
         cells = np.array([len(line) - 1 for line in lines])
         spacing = lengths / cells

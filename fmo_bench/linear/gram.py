@@ -5,14 +5,12 @@ import scipy.sparse as sp
 
 from fmo_bench.kernels.patterns import assemble_rows, list_incidence
 from fmo_bench.memory import require_memory
-from fmo_bench.problem import Indices, Problem
+from fmo_bench.problem import Problem
 
 
-def gram_matrix(problem: Problem, rank: Indices | None = None) -> sp.csr_array:
-    """BᵀB with the whole pattern of A(E), in which unknown d has row `rank[d]`."""
-    size = problem.N
-    renumbering = np.append(np.arange(size) if rank is None else rank, -1).astype(np.int32)
-    dofs = renumbering[problem.dofs]
+def gram_matrix(problem: Problem) -> sp.csr_array:
+    """BᵀB with the whole pattern of A(E)."""
+    size, dofs = problem.N, problem.dofs
     bounds = np.zeros(size + 1, dtype=np.int32)
     np.cumsum(np.bincount(dofs.ravel() + 1, minlength=size + 1)[1:], out=bounds[1:])
     elements = np.empty(bounds[-1], dtype=np.int32)

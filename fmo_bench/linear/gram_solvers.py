@@ -14,8 +14,7 @@ from fmo_bench.linear.coarsening import aggregation_prolongations, box_prolongat
 from fmo_bench.linear.direct import Elimination, factorised
 from fmo_bench.linear.gram import gram_flops, gram_matrix
 from fmo_bench.linear.multigrid import Multigrid
-from fmo_bench.linear.ordering import ranks
-from fmo_bench.problem import Floats, Indices, Problem
+from fmo_bench.problem import Floats, Problem
 
 # Crossovers measured by benchmarks/linear_solvers.py: the unknowns of a box, and the size of the
 # factor of any other mesh as a multiple of the size of BᵀB.
@@ -60,30 +59,27 @@ class MultigridSolver:
         self,
         name: str,
         matrix: sp.csr_array,
-        order: Indices,
         prolongations: Iterable[sp.csr_array],
         parts: int,
     ) -> None:
         self.name = name
-        self._order, self._rank = order.astype(np.intp), ranks(order).astype(np.intp)
         self._grids = Multigrid(matrix, prolongations, parts)
         self.solve_flops = self._grids.solve_flops
-        self._iteration_flops = self.solve_flops + 2.0 * matrix.nnz + 10 * len(order)
+        self._iteration_flops = self.solve_flops + 2.0 * matrix.nnz + 10 * matrix.shape[0]
         self.setup_flops = self._grids.setup_flops
         self.quality = 1.0
 
     def approximate(self, right_sides: Floats) -> Floats:
         solved = np.empty_like(right_sides)
         for side, solution in zip(right_sides, solved, strict=True):
-            ordered = side.take(self._order, mode="clip")  # this mode skips the bounds check
-            self._grids.cycle(ordered).take(self._rank, out=solution, mode="clip")
+            solution[:] = self._grids.cycle(side)
         return solved
 
     def solve(self, right_sides: Floats, energy: Floats) -> tuple[Floats, float]:
         solved, iterations = np.empty_like(right_sides), 0
         for j, side in enumerate(right_sides):
-            solution, taken = self._conjugate_gradients(side[self._order], energy[j])
-            solved[j], iterations = solution[self._rank], iterations + taken
+            solved[j], taken = self._conjugate_gradients(side.copy(), energy[j])
+            iterations += taken
         return solved, iterations * self._iteration_flops
 
     def _conjugate_gradients(self, residual: Floats, target: float) -> tuple[Floats, int]:
@@ -120,17 +116,13 @@ def geometric_solver(problem: Problem, parts: int) -> GramSolver | None:
     prolongations = list(box_prolongations(problem.mesh))
     if not prolongations:
         return None
-    # With one component after another, neighbouring rows are equal and compress to stencils.
-    order = problem.mesh.node_dofs.T[problem.mesh.node_dofs.T >= 0].astype(np.int32)
-    matrix = gram_matrix(problem, ranks(order))
-    return MultigridSolver("geometric multigrid", matrix, order, prolongations, parts)
+    return MultigridSolver("geometric multigrid", gram_matrix(problem), prolongations, parts)
 
 
 def algebraic_solver(problem: Problem, matrix: sp.csr_array, parts: int) -> GramSolver:
     assert problem.mesh is not None
-    order = np.arange(problem.N, dtype=np.int32)
     prolongations = aggregation_prolongations(matrix, problem.mesh)
-    return MultigridSolver("algebraic multigrid", matrix, order, prolongations, parts)
+    return MultigridSolver("algebraic multigrid", matrix, prolongations, parts)
 
 
 def _choose(problem: Problem, parts: int) -> GramSolver:

@@ -1,0 +1,68 @@
+"""Set-up and solve times with BᵀB, on one thread, for the candidates that install from wheels."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pyamg
+import qdldl
+from scipy.sparse.linalg import splu
+
+from benchmarks.common import best_seconds, cantilever
+from fmo_bench import Problem
+from fmo_bench.kernels.threads import thread_counts
+from fmo_bench.linear.coarsening import rigid_motions
+from fmo_bench.linear.direct import Elimination
+from fmo_bench.linear.gram import gram_matrix
+from fmo_bench.linear.gram_solvers import DirectSolver, algebraic_solver, geometric_solver
+from fmo_bench.warm_up import warm_up
+
+SIZES = ([24, 12], [48, 24], [160, 80], [448, 224], [12, 6, 6], [28, 14, 14])
+
+
+def _on_rows(solver: Any) -> Callable[[Any], Any]:
+    return lambda side: solver.approximate(side[None])
+
+
+def _superlu(problem: Problem) -> Callable[[Any], Any]:
+    matrix, options = gram_matrix(problem).tocsc(), {"SymmetricMode": True}
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+
+
+def _pyamg(problem: Problem) -> Callable[[Any], Any]:
+    assert problem.mesh is not None
+    motions = rigid_motions(problem.mesh)
+    return pyamg.smoothed_aggregation_solver(gram_matrix(problem), B=motions).aspreconditioner()
+
+
+CANDIDATES: dict[str, Callable[[Problem], Callable[[Any], Any]]] = {
+    "SuperLU": _superlu,
+    "qdldl": lambda problem: qdldl.Solver(gram_matrix(problem).tocsc()).solve,
+    "CHOLMOD": lambda p: _on_rows(DirectSolver(Elimination(gram_matrix(p), p.mesh))),
+    "pyamg's cycle": _pyamg,
+    "algebraic": lambda problem: _on_rows(algebraic_solver(problem, gram_matrix(problem), 1)),
+    "geometric": lambda problem: _on_rows(geometric_solver(problem, 1)),
+}
+
+
+def main() -> None:
+    warm_up(3, "split")
+    print("| cells | N | fill |", " | ".join(CANDIDATES), "| (set-up / one solve, ms)")
+    for cells in SIZES:
+        problem, figures = cantilever(cells), []
+        matrix = gram_matrix(problem)
+        fill = Elimination(matrix, None, math.inf).entries / matrix.nnz
+        for prepare in CANDIDATES.values():
+            with thread_counts(1, 1):
+                started = time.perf_counter()
+                solve = prepare(problem)
+                setup = time.perf_counter() - started
+                each = best_seconds(partial(solve, problem.loads[0].copy()))
+            figures.append(f"{1e3 * setup:,.0f} / {1e3 * each:.2f}")
+        print(f"| {problem.name} | {problem.N:,} | {fill:.1f} |", " | ".join(figures), "|")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""Where a `split` step's time goes, and the kernels' memory traffic against a measured copy."""
+
+import numba
+import numpy as np
+
+from benchmarks.common import best_seconds, cantilever
+from fmo_bench import Settings
+from fmo_bench.kernels.averaging import move, respond
+from fmo_bench.kernels.splitting import step_stresses
+from fmo_bench.kernels.threads import thread_counts
+from fmo_bench.solvers.dual_averaging import SimpleAverages
+from fmo_bench.solvers.split import RELAXATION, Splitting
+
+THREADS = 2
+
+
+@numba.njit(parallel=True)
+def _add_in_place(target: np.ndarray, source: np.ndarray) -> None:
+    for n in numba.prange(len(target)):  # type: ignore[attr-defined]
+        target[n] += source[n]
+
+
+def bandwidth() -> float:
+    """Bytes per second of two reads and a write, on arrays far larger than any cache."""
+    target, source = np.ones((2, 2**26))
+    return 3 * target.nbytes / best_seconds(lambda: _add_in_place(target, source))
+
+
+def profile(cells: list[int], limit: float) -> None:
+    problem = cantilever(cells)
+    split = Splitting(problem, Settings(threads=THREADS))
+    split.advance(40)
+    state, operator, moved = split._state, split.operator, split._displacements
+    elements, sinks = operator.elements, operator.sinks
+    step = best_seconds(lambda: split.advance(20), 2) / 20
+    averages = SimpleAverages(problem, Settings(threads=THREADS))
+    averages.advance(100)
+    material, tensor = averages.material, averages.material.design.nbytes
+    bounds, nodal = 3 * elements.weights.nbytes, 3 * moved.nbytes + elements.runs.nbytes
+    # Each kernel with the bytes that it cannot avoid reading or writing once.
+    kernels = {
+        "split: elements": (
+            lambda: step_stresses(elements, state, moved, split._penalty, RELAXATION, sinks),
+            2 * state.current.nbytes + nodal + bounds,
+        ),
+        "split: collect": (lambda: operator.collect(split.forces), 3 * moved.nbytes),
+        "split: V-cycle": (lambda: split.gram.approximate(problem.loads), None),
+        "DA: respond": (lambda: respond(elements, material, moved, sinks), 2 * tensor + nodal),
+        "DA: move": (lambda: move(elements, material, 1e-12, 1e-3), 7 * tensor + bounds),
+    }
+    print(f"{problem.name}: a split step takes {1e3 * step:.1f} ms, restarts and reviews included")
+    for name, (work, traffic) in kernels.items():
+        taken = best_seconds(work)
+        share = f"{taken / step:4.0%} of the step" if name.startswith("split") else ""
+        speed = f"{traffic / taken / limit:4.0%} of the bandwidth" if traffic else ""
+        print(f"  {name:16} {1e3 * taken:6.1f} ms  {share:16}  {speed}")
+
+
+def main() -> None:
+    with thread_counts(THREADS, 1):
+        limit = bandwidth()
+        print(f"memory bandwidth: {limit / 1e9:.0f} GB/s on {THREADS} threads")
+        for cells in ([1416, 708], [74, 37, 37]):
+            profile(cells, limit)
+
+
+if __name__ == "__main__":
+    main()
