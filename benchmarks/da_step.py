@@ -12,7 +12,7 @@ from fmo_bench.kernels.threads import thread_counts
 from fmo_bench.solvers.dual_averaging import SimpleAverages
 
 # Early iterates are nearly diagonal, which would flatter Jacobi's method.
-SETTLING_STEPS, ROUNDS, STEPS = 2_000, 9, 100
+SETTLING_STEPS, ROUNDS, STEPS = 2_000, 21, 100
 
 
 def settled(problem: Problem, threads: int) -> SimpleAverages:

@@ -20,8 +20,9 @@ def solve(cells: list[int]) -> float:
         command = [sys.executable, "-m", "fmo_bench", "solve", str(case), "--json"]
         row = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     print(
-        f"{row['m']:>9,} elements: {row['status']}, gap {row['gap']:.1e}, {row['iterations']} steps, "
-        f"{row['seconds_setup']:.1f} + {row['seconds_solve']:.1f} + {row['seconds_certify']:.1f} s, "
+        f"{row['m']:>9,} elements: {row['status']}, gap {row['gap']:.1e}, "
+        f"{row['iterations']} steps, {total_seconds(row):.1f} s, of which setup "
+        f"{row['seconds_setup']:.1f} and certificates {row['seconds_certify']:.1f}, "
         f"{row['peak_bytes'] / 2**30:.2f} GiB; whole command {time.perf_counter() - started:.0f} s"
     )
     return total_seconds(row)

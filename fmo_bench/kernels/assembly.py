@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 
 from fmo_bench.kernels.blocks import Blocks, Elements
-from fmo_bench.kernels.jit import inlined, inner, share, threaded
+from fmo_bench.kernels.jit import inlined, inner, own, share, threaded
 from fmo_bench.kernels.lanes import WIDTH, splat
 from fmo_bench.kernels.tiles import Tile, as_rows, as_symmetric, new_vector
 from fmo_bench.problem import Floats, Indices
@@ -57,7 +57,9 @@ def assemble(
 ) -> None:
     """Each thread's share of A(E), in its own row of `values`; entry 0 takes fixed unknowns."""
     for part in prange(elements.parts):
-        _assemble_part(elements, design, places, work[part], values[part], np.intp(part))
+        _assemble_part(
+            elements, design, places, work[own(np.intp(part))], values[part], np.intp(part)
+        )
 
 
 def assemble_flops(blocks: Blocks) -> float:

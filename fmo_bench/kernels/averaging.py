@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 
 from fmo_bench.kernels.blocks import Blocks, Elements
-from fmo_bench.kernels.jit import inlined, inner, share, threaded
+from fmo_bench.kernels.jit import inlined, inner, own, share, threaded
 from fmo_bench.kernels.lanes import splat
 from fmo_bench.kernels.small import (
     add_scaled,
@@ -72,12 +72,12 @@ def new_material(blocks: Blocks, design: Floats, terms: int) -> Material:
 def _respond_part(
     elements: Elements, material: Material, source: Floats, sinks: Floats, part: int
 ) -> None:
-    energies = as_rows(elements, material.energies[part])
+    energies = as_rows(elements, material.energies[own(part)])
     for block in range(*share(len(material.design), part, elements.parts)):
         tensor = as_symmetric(elements, material.design[block])
         for j in range(len(source)):
             kept = len(material.stresses) > 0
-            room = material.stresses[block, j] if kept else elements.field_scratch[part]
+            room = material.stresses[block, j] if kept else elements.field_scratch[own(part)]
             field, moment = as_rows(tensor, room), as_symmetric(tensor, material.moments[block, j])
             read_strain(elements, part, block, source[j], field)
             second_moment(field, elements.nig, moment)
@@ -105,7 +105,7 @@ def _gradient(elements: Elements, material: Material, block: int, gradient: Tile
 
 @inner
 def _measure_part(elements: Elements, material: Material, part: int) -> None:
-    gradient, sums = new_symmetric(elements), as_rows(elements, material.sums[part])
+    gradient, sums = new_symmetric(elements), as_rows(elements, material.sums[own(part)])
     for block in range(*share(len(material.design), part, elements.parts)):
         _gradient(elements, material, block, gradient)
         sums[SQUARED_NORM] += inner_product(gradient, gradient)
@@ -123,7 +123,7 @@ def _move_part(
     elements: Elements, material: Material, alpha: float, step: float, part: int
 ) -> None:
     point, values, axes = new_symmetric(elements), new_vector(elements), new_square(elements)
-    sums, least = as_rows(elements, material.sums[part]), splat(elements.min_eigenvalue)
+    sums, least = as_rows(elements, material.sums[own(part)]), splat(elements.min_eigenvalue)
     for block in range(*share(len(material.design), part, elements.parts)):
         tensor = as_symmetric(point, material.design[block])
         add_scaled(as_symmetric(point, material.design_sum[block]), alpha, tensor)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fmo_bench.kernels.jit import SPACING
 from fmo_bench.kernels.lanes import WIDTH
 from fmo_bench.problem import Floats, Indices, Problem
 
@@ -107,8 +108,8 @@ class Blocks:
         return aligned_zeros(self.count, *shape, WIDTH)
 
     def per_part(self, *shape: int) -> Floats:
-        """(part, *shape, lane): each thread's own workspace or running sums."""
-        return aligned_zeros(self.parts, *shape, WIDTH)
+        """(part, *shape, lane): each thread's own workspace or running sums, spaced apart."""
+        return aligned_zeros(SPACING * (self.parts - 1) + 1, *shape, WIDTH)
 
     def new_design(self) -> Floats:
         return self.zeros(self.entries)

@@ -4,7 +4,7 @@ import numpy as np
 from numba import prange
 
 from fmo_bench.kernels.blocks import Elements
-from fmo_bench.kernels.jit import inner, share, threaded
+from fmo_bench.kernels.jit import inner, own, share, threaded
 from fmo_bench.kernels.lanes import smaller, splat, where
 from fmo_bench.kernels.small import eigen, entries, inner_product, multiply_rows, second_moment
 from fmo_bench.kernels.tiles import (
@@ -54,7 +54,7 @@ def _energy_part(
     elements: Elements, design: Floats, shift: float, field: Floats, sums: Floats, part: int
 ) -> None:
     factor, inverse, solved = new_symmetric(elements), new_vector(elements), new_vector(elements)
-    k, energies = len(factor), as_rows(elements, sums[part])
+    k, energies = len(factor), as_rows(elements, sums[own(part)])
     for block in range(*share(len(design), part, elements.parts)):
         tensor = as_symmetric(factor, design[block])
         for entry in range(entries(factor)):
@@ -90,7 +90,7 @@ def complementary_energy(
 def _strain_energy_part(
     elements: Elements, design: Floats, field: Floats, sums: Floats, part: int
 ) -> None:
-    moment, energies = new_symmetric(elements), as_rows(elements, sums[part])
+    moment, energies = new_symmetric(elements), as_rows(elements, sums[own(part)])
     for block in range(*share(len(design), part, elements.parts)):
         for j in range(field.shape[1]):
             second_moment(as_rows(moment, field[block, j]), elements.nig, moment)
@@ -140,7 +140,7 @@ def _extrapolate_part(
     sums: Floats,
     part: int,
 ) -> None:
-    overshoots = as_rows(elements, sums[part])
+    overshoots = as_rows(elements, sums[own(part)])
     for block in range(*share(len(field), part, elements.parts)):
         for j in range(field.shape[1]):
             old, new = as_rows(elements, last[block, j]), as_rows(elements, field[block, j])

@@ -67,3 +67,13 @@ def reducing(function: Callable[..., Any]) -> Any:
 def share(count: int, part: int, parts: int) -> tuple[int, int]:
     """Start and stop of one of `parts` equal shares of `count` items."""
     return count * part // parts, count * (part + 1) // parts
+
+
+# Rows between two threads' workspaces. Close ones would pull each other's cache lines away.
+SPACING = 8
+
+
+@inlined
+def own(part: int) -> int:
+    """One thread's row of an array from `Blocks.per_part`."""
+    return SPACING * part

@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 
 from fmo_bench.kernels.blocks import Elements
-from fmo_bench.kernels.jit import inlined, inner, share, threaded
+from fmo_bench.kernels.jit import inlined, inner, own, share, threaded
 from fmo_bench.kernels.lanes import Lanes, larger, smaller, splat, where
 from fmo_bench.kernels.small import (
     TINY,
@@ -54,7 +54,7 @@ def _turn(moment: Tile, axes: Tile, turned: Tile) -> None:
 def _decompose_part(
     elements: Elements, spectrum: Spectrum, multipliers: Floats, turn: bool, sums: Floats, part: int
 ) -> None:
-    combined, sweeps = new_symmetric(elements), as_rows(elements, sums[part])
+    combined, sweeps = new_symmetric(elements), as_rows(elements, sums[own(part)])
     for block in range(*share(len(spectrum.roots), part, elements.parts)):
         roots, axes = as_rows(sweeps, spectrum.roots[block]), as_rows(sweeps, spectrum.axes[block])
         shares = as_rows(sweeps, spectrum.shares[block])
@@ -100,7 +100,7 @@ def _stiffness(
 def _evaluate_part(
     elements: Elements, spectrum: Spectrum, scale: float, floor: float, sums: Floats, part: int
 ) -> None:
-    values, totals = new_vector(elements), as_rows(elements, sums[part])
+    values, totals = new_vector(elements), as_rows(elements, sums[own(part)])
     for block in range(*share(len(spectrum.roots), part, elements.parts)):
         _stiffness(elements, block, as_rows(values, spectrum.roots[block]), scale, floor, values)
         shares, weight = as_rows(values, spectrum.shares[block]), load(elements.weights[block], 0)
@@ -154,7 +154,7 @@ def _curvature_part(
 ) -> None:
     values, slopes, scaled = new_vector(elements), new_symmetric(elements), new_symmetric(elements)
     inverse, loads = new_square(elements), spectrum.turned.shape[1]
-    k, totals = len(values), as_rows(elements, sums[part])
+    k, totals = len(values), as_rows(elements, sums[own(part)])
     for block in range(*share(len(spectrum.roots), part, elements.parts)):
         roots, shares = (
             as_rows(values, spectrum.roots[block]),

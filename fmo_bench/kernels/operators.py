@@ -5,6 +5,7 @@ import numpy as np
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.lanes import WIDTH
 from fmo_bench.kernels.strain import collect, spread_field, strain_field
+from fmo_bench.kernels.territory import divide
 from fmo_bench.memory import require_memory
 from fmo_bench.problem import Floats
 
@@ -19,14 +20,7 @@ class StrainOperator:
         self.blocks = blocks
         self.elements = blocks.elements
         self.sinks = np.zeros((blocks.parts, problem.L, problem.N + 1))
-        cuts = [blocks.count * part // blocks.parts for part in range(1, blocks.parts)]
-        self.spans = np.array(
-            [
-                (dofs.min(initial=problem.N, where=dofs >= 0), dofs.max() + 1)
-                for dofs in np.split(self.elements.dofs, cuts)
-            ],
-            dtype=np.int32,
-        )
+        self.territory = divide(blocks)
         self.product_flops = 2.0 * problem.L * problem.m * blocks.rows * blocks.slots
 
     def source(self, x: Floats) -> Floats:
@@ -34,7 +28,7 @@ class StrainOperator:
 
     def collect(self, forces: Floats) -> None:
         """forces = Bᵀ of the stresses that the last kernel left."""
-        collect(self.sinks, self.spans, forces)
+        collect(self.sinks, self.territory, forces)
 
     def strains(self, x: Floats, field: Floats) -> Floats:
         strain_field(self.elements, self.source(x), field)

@@ -8,9 +8,10 @@ from numba import prange
 
 from fmo_bench.kernels.averaging import SQUARED_NORM, Material, measure_gradient, move, respond
 from fmo_bench.kernels.blocks import Elements
-from fmo_bench.kernels.jit import inner, kernel, reducing, share, threaded
+from fmo_bench.kernels.jit import inner, kernel, reducing, threaded
 from fmo_bench.kernels.strain import collect
-from fmo_bench.problem import Floats, Indices
+from fmo_bench.kernels.territory import Territory
+from fmo_bench.problem import Floats
 
 # Entries of `Dual.totals`: β̂ of the next step, Σα, Σα⟨wI − g_E, E⟩ and Σα⟨g_x, x⟩.
 BETA_HAT, WEIGHT, ENERGY_TERM, DUAL_TERM = range(4)
@@ -46,44 +47,59 @@ def _gradient_square(load: Floats, force: Floats, coefficient: float) -> float:
 
 
 @reducing
-def _accumulate_part(dual: Dual, coefficients: Floats, alpha: float, part: int) -> None:
-    first, last = share(dual.x.shape[1], part, len(dual.squares))
+def _accumulate(
+    dual: Dual, j: int, first: int, last: int, coefficient: float, alpha: float
+) -> tuple[float, float]:
+    """Add α x and −α g_x to their sums; return this stretch's ‖s‖² and ⟨g_x, x⟩."""
+    load, force, x = dual.loads[j, first:last], dual.forces[j, first:last], dual.x[j, first:last]
+    x_sum, total = dual.x_sum[j, first:last], dual.gradient_sum[j, first:last]
+    square = product = 0.0
+    for n in range(len(x)):
+        gradient = 2.0 * (load[n] - coefficient * force[n])
+        product += gradient * x[n]
+        x_sum[n] += alpha * x[n]
+        total[n] -= alpha * gradient
+        square += total[n] * total[n]
+    return square, product
+
+
+@inner
+def _accumulate_part(
+    dual: Dual, land: Territory, coefficients: Floats, alpha: float, part: int
+) -> None:
     for j in range(len(dual.x)):
-        load, force, x = (
-            dual.loads[j, first:last],
-            dual.forces[j, first:last],
-            dual.x[j, first:last],
-        )
-        x_sum, total = dual.x_sum[j, first:last], dual.gradient_sum[j, first:last]
-        coefficient, square, product = coefficients[j], 0.0, 0.0
-        for n in range(len(x)):
-            gradient = 2.0 * (load[n] - coefficient * force[n])
-            product += gradient * x[n]
-            x_sum[n] += alpha * x[n]
-            total[n] -= alpha * gradient
-            square += total[n] * total[n]
+        square = product = 0.0
+        for stretch in range(len(land.owners)):
+            if land.owners[stretch] == part:
+                first, last = land.bounds[stretch], land.bounds[stretch + 1]
+                more = _accumulate(dual, j, first, last, coefficients[j], alpha)
+                square, product = square + more[0], product + more[1]
         dual.squares[part, j, 0], dual.squares[part, j, 1] = square, product
 
 
 @inner
-def _place_part(dual: Dual, eta: float, step: float, part: int) -> None:
-    first, last = share(dual.x.shape[1], part, len(dual.squares))
+def _place_part(dual: Dual, land: Territory, eta: float, step: float, part: int) -> None:
     for j in range(len(dual.x)):
         square = 0.0
         for owner in range(len(dual.squares)):
             square += dual.squares[owner, j, 0]
         factor = -min(eta / math.sqrt(square), step)
-        x, total = dual.x[j, first:last], dual.gradient_sum[j, first:last]
-        for n in range(len(x)):
-            x[n] = factor * total[n]
+        for stretch in range(len(land.owners)):
+            if land.owners[stretch] == part:
+                first, last = land.bounds[stretch], land.bounds[stretch + 1]
+                x, total = dual.x[j, first:last], dual.gradient_sum[j, first:last]
+                for n in range(len(x)):
+                    x[n] = factor * total[n]
 
 
 @threaded
-def _move_dual(dual: Dual, coefficients: Floats, alpha: float, eta: float, step: float) -> None:
+def _move_dual(
+    dual: Dual, land: Territory, coefficients: Floats, alpha: float, eta: float, step: float
+) -> None:
     for part in prange(len(dual.squares)):
-        _accumulate_part(dual, coefficients, alpha, np.intp(part))
+        _accumulate_part(dual, land, coefficients, alpha, np.intp(part))
     for part in prange(len(dual.squares)):
-        _place_part(dual, eta, step, np.intp(part))
+        _place_part(dual, land, eta, step, np.intp(part))
 
 
 @inner
@@ -97,7 +113,9 @@ def _take(sums: Floats, row: int) -> float:
 
 
 @kernel
-def update(elements: Elements, material: Material, dual: Dual, scheme: Scheme) -> None:
+def update(
+    elements: Elements, material: Material, dual: Dual, scheme: Scheme, land: Territory
+) -> None:
     """Steps 2 and 3 of the scheme, once `respond` has run and `dual.forces` is filled."""
     energy_term = 0.0
     for term in range(len(material.coefficients)):
@@ -115,7 +133,9 @@ def update(elements: Elements, material: Material, dual: Dual, scheme: Scheme) -
         alpha = 1.0 / math.sqrt(square) if square > 0 else 1.0
     beta = max(scheme.sigma * dual.totals[BETA_HAT], scheme.least_beta)
     move(elements, material, alpha, 1.0 / (beta * scheme.tau))
-    _move_dual(dual, material.coefficients, alpha, scheme.eta, 1.0 / (beta * (1.0 - scheme.tau)))
+    _move_dual(
+        dual, land, material.coefficients, alpha, scheme.eta, 1.0 / (beta * (1.0 - scheme.tau))
+    )
     dual.totals[BETA_HAT] += 1.0 / dual.totals[BETA_HAT]
     dual.totals[WEIGHT] += alpha
     dual.totals[ENERGY_TERM] += alpha * energy_term
@@ -130,11 +150,11 @@ def sparse_steps(
     material: Material,
     dual: Dual,
     scheme: Scheme,
+    land: Territory,
     sinks: Floats,
-    spans: Indices,
     steps: int,
 ) -> None:
     for _ in range(steps):
         respond(elements, material, dual.x, sinks)
-        collect(sinks, spans, dual.forces)
-        update(elements, material, dual, scheme)
+        collect(sinks, land, dual.forces)
+        update(elements, material, dual, scheme, land)

@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 
 from fmo_bench.kernels.blocks import Blocks, Elements
-from fmo_bench.kernels.jit import inlined, inner, share, threaded
+from fmo_bench.kernels.jit import inlined, inner, own, share, threaded
 from fmo_bench.kernels.lanes import larger, splat
 from fmo_bench.kernels.small import (
     add_scaled,
@@ -59,7 +59,7 @@ def _trial_moment(
     clear(combined)
     for j in range(len(source)):
         trial, stress = (
-            as_rows(moment, state.trial[part, j]),
+            as_rows(moment, state.trial[own(part), j]),
             as_rows(moment, state.current[block, j]),
         )
         read_strain(elements, part, block, source[j], trial)
@@ -106,7 +106,7 @@ def _step_part(
     part: int,
 ) -> None:
     matrix, values, axes = new_symmetric(elements), new_vector(elements), new_square(elements)
-    k, sweeps = len(matrix), as_rows(elements, state.sweeps[part])
+    k, sweeps = len(matrix), as_rows(elements, state.sweeps[own(part)])
     least = splat(elements.min_eigenvalue + penalty)
     for block in range(*share(len(state.current), part, elements.parts)):
         _trial_moment(elements, state, source, penalty, part, block, matrix)
@@ -125,8 +125,8 @@ def _step_part(
         compose(inverses, axes, matrix)
         for j in range(len(source)):
             trial, sums = (
-                as_rows(axes, state.trial[part, j]),
-                as_rows(axes, state.load_sums[part, j]),
+                as_rows(axes, state.trial[own(part), j]),
+                as_rows(axes, state.load_sums[own(part), j]),
             )
             stress = as_rows(axes, state.current[block, j])
             _reflect(trial, stress, matrix, elements.nig, penalty, relaxation, sums)

@@ -2,6 +2,9 @@
 
 On a regular grid most rows repeat the row above them, shifted by one column. Such a run is one
 stencil and is applied with vector loads. Any other row is a run of length one.
+
+Each thread takes its share of each of `stripes` stretches of the rows. With one stripe per
+component it keeps to one region of a box, and that region stays in its cache.
 """
 
 from typing import NamedTuple
@@ -103,13 +106,16 @@ def _relax_part(
 
 
 @threaded
-def relax(matrix: Stencils, x: Floats, b: Floats, weight: float, out: Floats, parts: int) -> None:
+def relax(
+    matrix: Stencils, x: Floats, b: Floats, weight: float, out: Floats, parts: int, stripes: int
+) -> None:
     """out = x + weight · damping · (b − A x), or the residual b − A x if `weight` is 0."""
     if parts == 1:
         _relax_part(matrix, x, b, weight, out, np.intp(0), parts)
         return
     for part in prange(parts):
-        _relax_part(matrix, x, b, weight, out, np.intp(part), parts)
+        for piece in range(np.intp(part), stripes * parts, parts):
+            _relax_part(matrix, x, b, weight, out, piece, stripes * parts)
 
 
 @inner
@@ -123,10 +129,11 @@ def _transfer_part(matrix: Rows, x: Floats, add: bool, out: Floats, part: int, p
 
 
 @threaded
-def transfer(matrix: Rows, x: Floats, add: bool, out: Floats, parts: int) -> None:
+def transfer(matrix: Rows, x: Floats, add: bool, out: Floats, parts: int, stripes: int) -> None:
     """out = P x, or out += P x."""
     if parts == 1:
         _transfer_part(matrix, x, add, out, np.intp(0), parts)
         return
     for part in prange(parts):
-        _transfer_part(matrix, x, add, out, np.intp(part), parts)
+        for piece in range(np.intp(part), stripes * parts, parts):
+            _transfer_part(matrix, x, add, out, piece, stripes * parts)

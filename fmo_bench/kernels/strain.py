@@ -6,10 +6,11 @@ import numpy as np
 from numba import prange
 
 from fmo_bench.kernels.blocks import Elements
-from fmo_bench.kernels.jit import inlined, inner, share, threaded
+from fmo_bench.kernels.jit import inlined, inner, own, share, threaded
 from fmo_bench.kernels.lanes import WIDTH, splat
+from fmo_bench.kernels.territory import Territory
 from fmo_bench.kernels.tiles import Tile, as_rows, gather, load, new_vector, store
-from fmo_bench.problem import Floats, Indices
+from fmo_bench.problem import Floats
 
 
 @inlined
@@ -47,7 +48,7 @@ def read_strain(elements: Elements, part: int, block: int, source: Floats, strai
         for row in range(rows):
             strain[row] = load(source, (block * rows + row) * WIDTH)
         return
-    nodal = as_rows(strain, elements.nodal_scratch[part])
+    nodal = as_rows(strain, elements.nodal_scratch[own(part)])
     for slot in range(slots):
         run = elements.runs[block, slot]
         nodal[slot] = load(source, run) if run >= 0 else gather(source, elements.dofs[block, slot])
@@ -66,7 +67,7 @@ def spread_stress(elements: Elements, part: int, block: int, stress: Tile, sink:
         for row in range(rows):
             store(sink, (block * rows + row) * WIDTH, stress[row])
         return
-    forces = elements.nodal_scratch[part]
+    forces = elements.nodal_scratch[own(part)]
     nodal = as_rows(stress, forces)
     shape = elements.source[block]
     if shape >= 0:
@@ -86,26 +87,27 @@ def spread_stress(elements: Elements, part: int, block: int, stress: Tile, sink:
 
 
 @inner
-def _collect_part(sinks: Floats, spans: Indices, forces: Floats, part: int) -> None:
-    first, last = share(forces.shape[1], part, len(spans))
-    for j in range(len(forces)):
-        mine = forces[j, first:last]
-        for n in range(len(mine)):
-            mine[n] = 0.0
-        for owner in range(len(spans)):
-            start = max(first, spans[owner, 0])
-            stop = max(start, min(last, spans[owner, 1]))
-            target, sink = forces[j, start:stop], sinks[owner, j, start + 1 : stop + 1]
+def _collect_part(sinks: Floats, territory: Territory, forces: Floats, part: int) -> None:
+    for stretch in range(len(territory.owners)):
+        if territory.owners[stretch] != part:
+            continue
+        first, last = territory.bounds[stretch], territory.bounds[stretch + 1]
+        for j in range(len(forces)):
+            target = forces[j, first:last]
             for n in range(len(target)):
-                target[n] += sink[n]
-                sink[n] = 0.0
+                target[n] = 0.0
+            for visitor in range(len(sinks)):
+                sink = sinks[visitor, j, first + 1 : last + 1]
+                for n in range(len(target) if territory.visited[visitor, stretch] else 0):
+                    target[n] += sink[n]
+                    sink[n] = 0.0
 
 
 @threaded
-def collect(sinks: Floats, spans: Indices, forces: Floats) -> None:
-    """Sum and clear the threads' sinks; `spans` bounds the unknowns that each one touches."""
-    for part in prange(len(spans)):
-        _collect_part(sinks, spans, forces, np.intp(part))
+def collect(sinks: Floats, territory: Territory, forces: Floats) -> None:
+    """Sum and clear the threads' sinks."""
+    for part in prange(len(sinks)):
+        _collect_part(sinks, territory, forces, np.intp(part))
 
 
 @inner

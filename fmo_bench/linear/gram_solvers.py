@@ -61,9 +61,10 @@ class MultigridSolver:
         matrix: sp.csr_array,
         prolongations: Iterable[sp.csr_array],
         parts: int,
+        stripes: int = 1,
     ) -> None:
         self.name = name
-        self._grids = Multigrid(matrix, prolongations, parts)
+        self._grids = Multigrid(matrix, prolongations, parts, stripes)
         self.solve_flops = self._grids.solve_flops
         self._iteration_flops = self.solve_flops + 2.0 * matrix.nnz + 10 * matrix.shape[0]
         self.setup_flops = self._grids.setup_flops
@@ -116,7 +117,8 @@ def geometric_solver(problem: Problem, parts: int) -> GramSolver | None:
     prolongations = list(box_prolongations(problem.mesh))
     if not prolongations:
         return None
-    return MultigridSolver("geometric multigrid", gram_matrix(problem), prolongations, parts)
+    matrix, components = gram_matrix(problem), problem.mesh.points.shape[1]
+    return MultigridSolver("geometric multigrid", matrix, prolongations, parts, components)
 
 
 def algebraic_solver(problem: Problem, matrix: sp.csr_array, parts: int) -> GramSolver:

@@ -24,9 +24,9 @@ _WEIGHTS = [
 
 class _Level:
     def __init__(
-        self, matrix: sp.csr_array, up: sp.csr_array, down: sp.csr_array, parts: int
+        self, matrix: sp.csr_array, up: sp.csr_array, down: sp.csr_array, parts: int, stripes: int
     ) -> None:
-        self.parts = max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
+        self.sharing = max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD)), stripes
         self.stencils = compress(matrix)
         lengths = np.diff(self.stencils.first_rows)
         self.first_step = np.repeat(_WEIGHTS[0] * self.stencils.damping, lengths)
@@ -37,20 +37,20 @@ class _Level:
 
     def smooth(self, right_side: Floats, weights: list[float]) -> None:
         for weight in weights:
-            relax(self.stencils, self.x, right_side, weight, self.spare, self.parts)
+            relax(self.stencils, self.x, right_side, weight, self.spare, *self.sharing)
             self.x, self.spare = self.spare, self.x
 
 
 class Multigrid:
     def __init__(
-        self, matrix: sp.csr_array, prolongations: Iterable[sp.csr_array], parts: int
+        self, matrix: sp.csr_array, prolongations: Iterable[sp.csr_array], parts: int, stripes: int
     ) -> None:
         self.levels: list[_Level] = []
         self.setup_flops = 0.0
         for up in prolongations:
             up.indices, up.indptr = up.indices.astype(np.int32), up.indptr.astype(np.int32)
             down = up.T.tocsr()
-            self.levels.append(_Level(matrix, up, down, parts))
+            self.levels.append(_Level(matrix, up, down, parts, stripes))
             restricted = down @ matrix
             widths = np.diff(up.indptr)
             self.setup_flops += 2.0 * (np.diff(matrix.indptr) @ widths.astype(float))
@@ -68,13 +68,13 @@ class Multigrid:
         level = self.levels[depth]
         np.multiply(level.first_step, right_side, out=level.x)
         level.smooth(right_side, _WEIGHTS[1:])
-        relax(level.stencils, level.x, right_side, 0.0, level.spare, level.parts)
-        transfer(level.down, level.spare, False, level.coarse_side, level.parts)
-        transfer(level.up, self.cycle(level.coarse_side, depth + 1), True, level.x, level.parts)
+        relax(level.stencils, level.x, right_side, 0.0, level.spare, *level.sharing)
+        transfer(level.down, level.spare, False, level.coarse_side, *level.sharing)
+        transfer(level.up, self.cycle(level.coarse_side, depth + 1), True, level.x, *level.sharing)
         level.smooth(right_side, _WEIGHTS)
         return level.x
 
     def residual(self, x: Floats, right_side: Floats) -> Floats:
         out = np.empty_like(x)
-        relax(self.levels[0].stencils, x, right_side, 0.0, out, self.levels[0].parts)
+        relax(self.levels[0].stencils, x, right_side, 0.0, out, *self.levels[0].sharing)
         return out

@@ -77,9 +77,9 @@ class SimpleAverages(Solver):
 
     def take_steps(self, steps: int) -> None:
         operator = self.operator
-        state = (operator.elements, self.material, self.dual, self.scheme)
+        state = (operator.elements, self.material, self.dual, self.scheme, operator.territory)
         if not operator.elements.dense and not self.penalised:
-            paper_step.sparse_steps(*state, operator.sinks, operator.spans, steps)
+            paper_step.sparse_steps(*state, operator.sinks, steps)
             return
         for _ in range(steps):
             respond(operator.elements, self.material, operator.source(self.dual.x), operator.sinks)

@@ -1,0 +1,99 @@
+"""Factorisations and multigrid against SciPy, and the certificate under inexact solves."""
+
+import numpy as np
+import pytest
+from problems import (
+    assert_brackets,
+    assert_feasible,
+    beam,
+    compliances,
+    known,
+    random_design,
+    stiffness,
+)
+
+import fmo_bench
+from fmo_bench.kernels.blocks import Blocks
+from fmo_bench.kernels.operators import strain_operator
+from fmo_bench.linear import gram_solvers
+from fmo_bench.linear.compliance import unit_compliances
+from fmo_bench.linear.gram import gram_matrix
+from fmo_bench.linear.stiffness import analyse, stiffness_for
+
+POINT_SUPPORTS = [
+    {"where": {"x": 1, "y": 1}, "fix": ["x", "y"]},
+    {"where": {"x": [20, 22]}, "fix": ["y"]},
+]
+BOXES = {
+    "odd": lambda: beam([37, 19]),
+    "stretched": lambda: beam([20, 30], [200, 30]),
+    "supports off the coarse grids": lambda: beam([41, 17], supports=POINT_SUPPORTS),
+    "solid": lambda: beam([17, 5, 4]),
+}
+
+
+def multigrid(problem, kind):
+    if kind == "geometric":
+        return gram_solvers.geometric_solver(problem, 2)
+    return gram_solvers.algebraic_solver(problem, gram_matrix(problem), 2)
+
+
+@pytest.mark.parametrize("algebra", ["sparse", "dense"])
+@pytest.mark.parametrize("name", ["bridge-tight", "block", "bracket"])
+def test_displacements_solve_the_stiffness_equations(name, algebra):
+    problem, rng = known(name), np.random.default_rng(0)
+    blocks = Blocks(problem)
+    solver = stiffness_for(strain_operator(blocks, algebra))
+    for _ in range(2):
+        design = random_design(problem, rng)
+        forces = stiffness(problem, design) @ solver.displacements(blocks.pack_design(design)).T
+        assert np.abs(forces.T - problem.loads).max() < 1e-9 * np.abs(problem.loads).max()
+
+
+@pytest.mark.parametrize("name", ["block", "bracket"])
+def test_the_factor_is_counted_exactly(name):
+    problem = known(name)
+    elimination = analyse(problem)
+    pattern = elimination.lower.copy()
+    pattern.data[:] = -1.0  # an M-matrix, so no entry of the factor cancels
+    factor = np.linalg.cholesky(pattern.toarray() + 100 * np.eye(problem.N))
+    assert elimination.entries == np.count_nonzero(factor)
+
+
+@pytest.mark.parametrize("kind", ["geometric", "algebraic"])
+@pytest.mark.parametrize("box", BOXES)
+def test_a_cycle_is_symmetric_and_never_overshoots(box, kind):
+    problem = BOXES[box]()
+    inverse = multigrid(problem, kind).approximate(np.eye(problem.N))
+    root = np.linalg.cholesky(gram_matrix(problem).toarray())
+    assert np.abs(inverse - inverse.T).max() < 1e-6 * np.abs(inverse).max()
+    values = np.linalg.eigvalsh(root.T @ inverse @ root)
+    assert (0.3 if kind == "geometric" else 0.005) < values[0] < values[-1] < 1 + 1e-6
+
+
+def test_unit_compliances_by_multigrid_match_a_factorisation():
+    problem = beam([70, 31], loads=2)
+    identity = np.tile(np.eye(3), (problem.m, 1, 1))
+    assert unit_compliances(problem) == pytest.approx(compliances(problem, identity), rel=1e-9)
+
+
+def test_a_mesh_with_a_large_factor_gets_algebraic_multigrid(monkeypatch):
+    optimum = fmo_bench.solve(known("bracket"), tol=1e-5).objective
+    monkeypatch.setattr(gram_solvers, "DIRECT_FILL", 0.5)
+    result = fmo_bench.solve(known("bracket"))
+    assert (result.status, result.row["linear_solver"]) == ("optimal", "algebraic multigrid")
+    assert_brackets(result, optimum, 1e-5)
+    assert_feasible(result)
+
+
+@pytest.mark.parametrize("iterations", [1, 2])
+def test_a_crippled_solve_never_yields_an_infeasible_design(monkeypatch, iterations):
+    problem = beam([70, 31], loads=2)
+    monkeypatch.setattr(gram_solvers, "MAX_ITERATIONS", iterations)
+    assert_feasible(fmo_bench.solve(problem, max_iter=80))
+
+
+def test_dense_work_that_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setenv("FMO_BENCH_MEMORY_BYTES", str(8 * 2**30))
+    with pytest.raises(fmo_bench.InputError, match="sparse algebra"):
+        fmo_bench.solve(known("cantilever-large"), "da-simple", algebra="dense")
