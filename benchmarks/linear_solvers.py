@@ -1,6 +1,5 @@
 """Set-up and solve times with BᵀB, on one thread, for the candidates that install from wheels."""
 
-import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -49,11 +48,10 @@ CANDIDATES: dict[str, Callable[[Problem], Callable[[Any], Any]]] = {
 
 def main() -> None:
     warm_up(3, "split")
-    print("| cells | N | fill |", " | ".join(CANDIDATES), "| (set-up / one solve, ms)")
+    print("| cells | N | factor |", " | ".join(CANDIDATES), "| (set-up / one solve, ms)")
     for cells in SIZES:
         problem, figures = cantilever(cells), []
-        matrix = gram_matrix(problem)
-        fill = Elimination(matrix, None, math.inf).entries / matrix.nnz
+        entries = Elimination(gram_matrix(problem), problem.mesh).entries
         for prepare in CANDIDATES.values():
             with thread_counts(1, 1):
                 started = time.perf_counter()
@@ -61,7 +59,7 @@ def main() -> None:
                 setup = time.perf_counter() - started
                 each = best_seconds(partial(solve, problem.loads[0].copy()))
             figures.append(f"{1e3 * setup:,.0f} / {1e3 * each:.2f}")
-        print(f"| {problem.name} | {problem.N:,} | {fill:.1f} |", " | ".join(figures), "|")
+        print(f"| {problem.name} | {problem.N:,} | {entries:.1e} |", " | ".join(figures), "|")
 
 
 if __name__ == "__main__":

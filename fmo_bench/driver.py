@@ -68,7 +68,7 @@ class _Run:
     def __init__(self, problem: Problem, label: str, settings: Settings, raw: bool) -> None:
         self.problem, self.settings, self.raw_history = problem, settings, raw
         self.clocks = Clocks()
-        self.steps = 0
+        self.steps, self._stalled = 0, False
         self.history: list[dict[str, Any]] = []
         self.row: dict[str, Any] = {
             "case": problem.name,

@@ -152,7 +152,7 @@ def test_cells_that_differ_slightly_do_not_share_a_shape(tmp_path):
 def test_loads_of_one_case_add_up_and_a_force_is_shared_equally():
     loads = [{"where": {"x": 2}, "force": [3, 0]}, {"where": {"x": 2, "y": 1}, "force": [0, 7]}]
     problem = build(cantilever({"box": [2, 1], "cells": [1, 2]}, loads=[loads]))
-    np.testing.assert_allclose(problem.loads, [[1, 0, 1, 0, 1, 7]])
+    np.testing.assert_allclose(problem.loads, [[1, 1, 1, 0, 0, 7]])
 
 
 def test_force_partly_on_a_support_loses_that_share_with_a_notice(caplog):

@@ -5,6 +5,7 @@ Arrays are indexed [block, ..., lane]. Lanes past the last element have no weigh
 
 import math
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from fmo_bench.problem import Floats, Indices, Problem
 
 # Below this many blocks a thread's share takes less time than waking it.
 BLOCKS_PER_THREAD = 32
+
+# On an irregular mesh this is the largest array of all, so solver and certificate share it.
+_VARIED: WeakKeyDictionary[Problem, Floats] = WeakKeyDictionary()
 
 
 class Elements(NamedTuple):
@@ -76,13 +80,15 @@ class Blocks:
         shapes = problem.shapes.reshape(len(problem.shapes), -1)
         shape_of = self._padded(problem.shape_of, problem.shape_of[-1])
         alike = (shape_of == shape_of[:, :1]).all(axis=1)
-        varied = aligned_zeros(int((~alike).sum()), shapes.shape[1], WIDTH)
-        varied[:] = shapes[shape_of[~alike]].transpose(0, 2, 1)
+        if problem not in _VARIED:
+            _VARIED[problem] = aligned_zeros(int((~alike).sum()), shapes.shape[1], WIDTH)
+            for lane, chosen in enumerate(shape_of[~alike].T):
+                _VARIED[problem][:, :, lane] = shapes[chosen]
         dofs = np.ascontiguousarray(self._padded(problem.dofs, -1).transpose(0, 2, 1))
         consecutive = (dofs == dofs[:, :, :1] + np.arange(WIDTH, dtype=np.int32)).all(axis=2)
         self.elements = (PlaneElements if problem.k == 3 else SolidElements)(
             shapes=shapes,
-            varied=varied,
+            varied=_VARIED[problem],
             source=np.where(alike, shape_of[:, 0], -np.cumsum(~alike)).astype(np.int32),
             dofs=dofs,
             runs=np.where(consecutive, dofs[:, :, 0], np.int32(-1)),

@@ -67,7 +67,7 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *forms: tuple)
         pairs = zip(values, signature.args, strict=True)
         return emit(builder, *(widen(context, builder, value, kind) for value, kind in pairs))
 
-    by_arity = [lambda a: typed(a), lambda a, b: typed(a, b), lambda a, b, c: typed(a, b, c)]
+    by_arity: Any = [lambda a: typed(a), lambda a, b: typed(a, b), lambda a, b, c: typed(a, b, c)]
     type_callable(function)(lambda _: by_arity[len(forms[0]) - 1])
     for form in forms:
         lower_builtin(function, *form)(lower)

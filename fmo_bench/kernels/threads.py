@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numba
 import numpy as np
@@ -12,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from fmo_bench.kernels.jit import MAX_THREADS, threaded
 
-_sched_setaffinity = types.ExternalFunction(
+_sched_setaffinity: Any = types.ExternalFunction(
     "sched_setaffinity", types.int32(types.int32, types.intp, types.uintp)
 )
 

@@ -16,10 +16,10 @@ from fmo_bench.linear.gram import gram_flops, gram_matrix
 from fmo_bench.linear.multigrid import Multigrid
 from fmo_bench.problem import Floats, Problem
 
-# Crossovers measured by benchmarks/linear_solvers.py: the unknowns of a box, and the size of the
-# factor of any other mesh as a multiple of the size of BᵀB.
+# Crossovers measured by benchmarks/linear_solvers.py: the unknowns of a box, and the entries of
+# the factor of any other mesh.
 DIRECT_BOX_UNKNOWNS = 2_500
-DIRECT_FILL = 8
+DIRECT_ENTRIES = 1.5e7
 MAX_ITERATIONS = 300
 
 
@@ -134,7 +134,7 @@ def _choose(problem: Problem, parts: int) -> GramSolver:
         return solver
     matrix = gram_matrix(problem)
     general = mesh and not mesh.grid  # without coordinates there are no rigid motions to coarsen
-    elimination = Elimination(matrix, mesh, DIRECT_FILL * matrix.nnz if general else math.inf)
+    elimination = Elimination(matrix, mesh, DIRECT_ENTRIES if general else math.inf)
     if math.isfinite(elimination.entries):
         return DirectSolver(elimination)
     del elimination

@@ -97,10 +97,11 @@ class ConicReference(Solver):
 
     def _backend_options(self, regularisation: float) -> dict[str, Any]:
         settings, tol, clarabel = self.settings, float(self._tol), self._backend == "CLARABEL"
-        options: dict[str, Any] = {"eps_abs": tol, "eps_rel": tol, "max_iters": settings.max_iter}
+        steps = min(settings.max_iter or self.default_max_iter, 2**31 - 1)
+        options: dict[str, Any] = {"eps_abs": tol, "eps_rel": tol, "max_iters": steps}
         if clarabel:
             options = {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": max(tol / 10, 1e-10)}
-            options |= {"max_iter": settings.max_iter, "max_threads": settings.threads}
+            options |= {"max_iter": steps, "max_threads": settings.threads}
             options |= {
                 "static_regularization_constant": regularisation,
                 "equilibrate_enable": False,
