@@ -54,7 +54,7 @@ def solve(
     # A copy, so that no factorisation made for an earlier run shortens this one's setup.
     run = _Run(replace(problem), label, settings, raw_history)
     # The kernels get the threads or BLAS does: an idle pool's spinning would stall the other.
-    compiled = algebra == "sparse" and label in BUILT_IN and label != "sdp"
+    compiled = algebra == "sparse" and solver in BUILT_IN and solver != "sdp"
     counts = (useful_threads(problem, threads), 1) if compiled else (1, threads)
     with thread_counts(*counts):
         try:

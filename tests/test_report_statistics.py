@@ -8,7 +8,7 @@ import pytest
 from made_up_results import never_ran, run, store, timed_steps
 from scipy import stats
 
-from fmo_bench.report.audit import alerts
+from fmo_bench.report.audit import alerts, case_bounds
 from fmo_bench.report.blocks import Marked, Table
 from fmo_bench.report.duels import step_duel, tier_duel
 from fmo_bench.report.evidence import Evidence
@@ -223,3 +223,9 @@ def test_paper_tables_keep_their_order_and_mark_what_was_not_measured(study):
     ]
     assert "memory_limit" in table.rows[1]
     assert "extrapolated" in table.caption and "stopped before 5,000" in table.caption
+
+
+def test_an_sdp_that_stopped_early_is_no_reference(study):
+    stopped = run("large", "sdp", status="time_limit", objective=12, gap=0.2)
+    bounds = case_bounds(study(run("large"), stopped, run("small", "sdp", gap=1e-7)).runs)
+    assert bounds["sdp"].dropna().to_dict() == {"small": 10.004}

@@ -19,6 +19,15 @@ groups:
       - {name: da-weighted, max_iter: 5000}
       - {name: da-penalty, max_iter: 5000}
 
+  - name: accuracy
+    settings: {max_iter: 2000}
+    cases:
+      - {file: ../cantilever.yaml, reference: {optimum: 22.03704}}
+    solvers:
+      - {name: da-simple, algebra: dense}
+      - {name: da-penalty, algebra: dense}
+      - {name: cholesky, algebra: dense}
+
   - name: step-2d
     ladder: true
     settings: {tol: 0, time_limit: 30}

@@ -2,8 +2,9 @@ description: >-
   A quick pass over every solver, for the regression gate.
 notes:
   - Each run takes a fixed number of steps, so its result does not depend on the machine's speed.
+  - Each is made twice, and the gate takes the faster, because one short timing can be twice another.
 # The time limit only catches a hang. After a change here, renew the baseline: make baseline.
-settings: {tol: 0, time_limit: 300}
+settings: {tol: 0, time_limit: 300, repetitions: 2}
 groups:
   - name: plane
     cases:

@@ -6,6 +6,7 @@ from fmo_bench.report.blocks import Text
 from fmo_bench.report.wording import counted, listed
 
 ROUNDING = 1e-9
+REFERENCE_GAP = 1e-4
 PUBLISHED_ROUNDING = 1e-6  # optima are quoted to about seven digits
 
 
@@ -18,7 +19,8 @@ def case_bounds(runs: pd.DataFrame) -> pd.DataFrame:
         upper=("objective", "min"),
         published=("reference_optimum", "first"),
     )
-    sdp = runs[(runs["solver"] == "sdp") & runs["objective"].notna()]
+    # An SDP that stopped early is no reference: its own error would be laid at the others' door.
+    sdp = runs[(runs["solver"] == "sdp") & (runs["gap"] <= REFERENCE_GAP)]
     best = sdp.sort_values("gap").drop_duplicates("case").set_index("case")
     bounds["sdp"], bounds["sdp_gap"] = best["objective"], best["gap"]
     lower, upper, published = bounds["lower"], bounds["upper"], bounds["published"]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fmo_bench.export.canvas import plot_text
-from fmo_bench.report.audit import case_bounds
+from fmo_bench.report.audit import REFERENCE_GAP, case_bounds
 from fmo_bench.report.blocks import Block, Chart, Column, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
 from fmo_bench.report.panels import Panels
@@ -67,8 +67,9 @@ def _figure(evidence: Evidence, runs: pd.DataFrame) -> list[Chart]:
     axes.set(ylim=(len(names) - 0.5, -0.5), xlabel="relative error of the objective")
     caption = (
         "Distance of each certified objective from the optimum that the suite cites or, without "
-        "one, from the SDP's objective; one point per case. Each run stopped at its own tolerance "
-        f"or limit. Errors below {scientific(_SMALLEST_ERROR)} are drawn there."
+        f"one, from an SDP certified to {scientific(REFERENCE_GAP)}; one point per case. Each run "
+        "stopped at its own tolerance or limit. "
+        f"Errors below {scientific(_SMALLEST_ERROR)} are drawn there."
     )
     return [Chart("accuracy", caption, panels.finish())]
 

@@ -22,13 +22,15 @@ _METHOD = {
     "Flops and memory.": (
         "Flops are counted from the kernels that ran, not by hardware counters. Memory is the "
         "operating system's peak for the run's process, less the floor: that process's peak after "
-        "warming up and before loading the case. It includes the case and the certificate."
+        "warming up and before loading the case. It includes the case and the certificate, and on "
+        "small cases the factor that measures the raw design, which flattens the sparse exponents."
     ),
 }
 _LIMITATIONS = (
     "The repair is itself an optimisation step, so a certified gap can flatter a method whose own "
     "design is poor. The raw output is reported beside it.",
-    "Checkpoints are spaced geometrically, so a time to a gap is late by up to one spacing.",
+    "Checkpoints are spaced geometrically, so a time to a gap is late by up to one spacing. "
+    "sdp has one checkpoint, at its end, so it is charged its whole run at the looser gaps too.",
     "A failure means that a run missed a gap within the limits above, not that it never would.",
     "The results describe these implementations on these cases and this hardware. Cases of one "
     "ladder are alike, so intervals and profiles understate the spread among real problems.",

@@ -3,7 +3,7 @@
 from fmo_bench.report.blocks import Block, Chart, Column, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
 from fmo_bench.report.fits import AGREEMENT, MEASURES, SMALLEST_N, Fit, cost_runs
-from fmo_bench.report.growth import dimensions, plot_costs, shows_growth
+from fmo_bench.report.growth import dimensions, plot_costs
 from fmo_bench.report.panels import Panels
 from fmo_bench.report.wording import between, listed, percent, rounded, whole
 
@@ -59,7 +59,9 @@ def _theory(fit: Fit) -> str | None:
 
 def _figure(evidence: Evidence, measure: str) -> list[Chart]:
     rows = cost_runs(evidence.runs, measure)
-    if not (names := dimensions(rows)) or not shows_growth(rows):
+    # A lone point shows no growth, and stretches the axis away from the ladders.
+    rows = rows[rows.groupby(["series", "dimension"])["N"].transform("nunique") > 1]
+    if not (names := dimensions(rows)):
         return []
     name, label, caption = _FIGURES[measure]
     panels = Panels(evidence.styles, 1, len(names), height=2.6)
