@@ -1,4 +1,4 @@
-"""Where a `split` step's time goes, and the kernels' memory traffic against a measured copy."""
+"""Where a `split` step's time goes, and how near the kernels come to the memory bandwidth."""
 
 import numba
 import numpy as np
@@ -15,15 +15,17 @@ THREADS = 2
 
 
 @numba.njit(parallel=True)
-def _add_in_place(target: np.ndarray, source: np.ndarray) -> None:
-    for n in numba.prange(len(target)):  # type: ignore[attr-defined]
-        target[n] += source[n]
+def _add_in_place(a: np.ndarray, b: np.ndarray, c: np.ndarray, source: np.ndarray) -> None:
+    for n in numba.prange(len(source)):  # type: ignore[attr-defined]
+        a[n] += source[n]
+        b[n] += source[n]
+        c[n] += source[n]
 
 
 def bandwidth() -> float:
-    """Bytes per second of two reads and a write, on arrays far larger than any cache."""
-    target, source = np.ones((2, 2**26))
-    return 3 * target.nbytes / best_seconds(lambda: _add_in_place(target, source))
+    """Bytes per second through four arrays at once, since one stream cannot fill the memory bus."""
+    arrays = [np.ones(10_000_000 + 1_000 * shift) for shift in range(4, 0, -1)]
+    return 7 * arrays[-1].nbytes / best_seconds(lambda: _add_in_place(*arrays), 15)
 
 
 def profile(cells: list[int], limit: float) -> None:
@@ -43,7 +45,7 @@ def profile(cells: list[int], limit: float) -> None:
             lambda: step_stresses(elements, state, moved, split._penalty, RELAXATION, sinks),
             2 * state.current.nbytes + nodal + bounds,
         ),
-        "split: collect": (lambda: operator.collect(split.forces), 3 * moved.nbytes),
+        "split: collect": (lambda: operator.collect(split.forces), None),
         "split: V-cycle": (lambda: split.gram.approximate(problem.loads), None),
         "DA: respond": (lambda: respond(elements, material, moved, sinks), 2 * tensor + nodal),
         "DA: move": (lambda: move(elements, material, 1e-12, 1e-3), 7 * tensor + bounds),

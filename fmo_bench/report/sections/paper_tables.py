@@ -99,7 +99,10 @@ def _problem_columns(*starts: str) -> list[Column]:
     return [
         Column("prob", span="problem"),
         *sizes,
-        *(Column(s, rounded, "problem") for s in starts),
+        *(
+            Column(s, "{:,.6g}".format if s.startswith("obj") else rounded, "problem")
+            for s in starts
+        ),
     ]
 
 
