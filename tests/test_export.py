@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import pairwise
 
 import meshio
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.stats import special_ortho_group
 
 from fmo_bench.cases.sources import build
 from fmo_bench.errors import InputError
+from fmo_bench.export.canvas import journal_style
 from fmo_bench.export.geometry import surface
 from fmo_bench.export.npz import read_design
 from fmo_bench.export.outputs import check_output, write_design
@@ -173,3 +175,16 @@ def test_outputs_that_cannot_be_written_are_refused(tmp_path, name, complaint):
 def test_arrays_are_written_without_loading_the_drawing_libraries():
     code = "import sys, fmo_bench.export.outputs; print({'matplotlib', 'meshio'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("size", [1e-7, 1, 4e5, 2e11])
+def test_the_colour_bars_labels_are_short_and_apart_in_any_units(size):
+    problem = bar()
+    design = size * np.geomspace(1e-3, 0.33, problem.m)[:, None, None] * np.eye(3)
+    with journal_style():
+        figure = draw_design(problem, problem.mesh, design)
+        figure.draw_without_rendering()
+        labels = figure.axes[-1].get_xticklabels()
+        boxes = [label.get_window_extent() for label in labels]
+    assert max(len(label.get_text()) for label in labels) <= 4
+    assert not any(left.overlaps(right) for left, right in pairwise(boxes))

@@ -59,7 +59,7 @@ def draw_design(problem: Problem, mesh: Mesh, design: Floats) -> Figure:
     bar.set_label("tr E (square-root scale)" if isinstance(colours.norm, PowerNorm) else "tr E")
     bar.ax.locator_params(nbins=5)
     # Long labels would collide where a square-root scale crowds the ticks.
-    bar.ax.ticklabel_format(axis="x", scilimits=(-2, 3), useMathText=True)
+    bar.ax.ticklabel_format(axis="x", scilimits=(-2, 3))
     figure.legend(
         handles=entries, loc="outside lower center", ncols=4, handlelength=1.2, columnspacing=1.2
     )
