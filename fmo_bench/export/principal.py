@@ -2,13 +2,8 @@
 
 import numpy as np
 
+from fmo_bench.cases.elements import STRAIN_COMPONENTS
 from fmo_bench.problem import Floats
-
-# The pair of axes behind each component, by the order k of the tensor.
-COMPONENTS = {
-    3: ((0, 0), (1, 1), (0, 1)),
-    6: ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)),
-}
 
 
 def traces(design: Floats) -> Floats:
@@ -21,12 +16,12 @@ def principal_directions(design: Floats, strain: str) -> tuple[Floats, Floats]:
     The directions are the axes of E's stiffest mode; with one load that mode is the stress.
     The stiffness along n is (n ⊗ n) : E : (n ⊗ n).
     """
-    rows, columns = np.transpose(COMPONENTS[design.shape[1]])
+    dimension = 2 if design.shape[1] == 3 else 3
+    rows, columns = np.transpose(STRAIN_COMPONENTS[dimension])
     mandel = np.where(rows == columns, 1.0, np.sqrt(2))
     # Only in Mandel's orthonormal basis are the matrix's eigenvectors those of the tensor.
     tensor = design / np.outer(mandel, mandel) if strain == "paper" else design
     stiffest = np.linalg.eigh(tensor)[1][:, :, -1] / mandel
-    dimension = rows.max() + 1
     mode = np.empty((len(design), dimension, dimension))
     mode[:, rows, columns] = mode[:, columns, rows] = stiffest
     directions = np.linalg.eigh(mode)[1].transpose(0, 2, 1)
