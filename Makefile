@@ -29,4 +29,5 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(VENV_PYTHON) -m pip install --quiet --disable-pip-version-check --only-binary :all: \
 		--constraint constraints.txt sdpa-python \
 		|| echo "sdpa-python has no wheel for this machine, so runs of sdpa will be skipped." >&2
+	$(VENV_PYTHON) -m compileall -q fmo_bench
 	touch $@

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from benchmarks.common import best_seconds, cantilever
 from fmo_bench import Problem
 from fmo_bench.kernels.simd.threads import thread_counts
-from fmo_bench.linear.coarsening import rigid_motions
+from fmo_bench.linear.aggregation import rigid_motions
 from fmo_bench.linear.gram import gram_matrix
 from fmo_bench.linear.gram_choice import algebraic_solver, geometric_solver
 from fmo_bench.linear.gram_solvers import DirectSolver
@@ -43,7 +43,7 @@ CANDIDATES: dict[str, Callable[[Problem], Callable[[Any], Any]]] = {
     "CHOLMOD": lambda p: _on_rows(DirectSolver(analyse(p))),
     "pyamg's cycle": _pyamg,
     "algebraic": lambda problem: _on_rows(algebraic_solver(problem, gram_matrix(problem), 1)),
-    "geometric": lambda problem: _on_rows(geometric_solver(problem, gram_matrix(problem), 1)),
+    "geometric": lambda problem: _on_rows(geometric_solver(problem, 1)),
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import fmo_bench
 from benchmarks.random_cases import AXES, random_case
-from fmo_bench.linear.compliance import fullest_compliances
+from fmo_bench.cases.goals import fullest_compliances
 from fmo_bench.model.families import hooke_tensor
 
 FAMILIES = ("free", "isotropic", "sheet")

@@ -1,5 +1,5 @@
 import sys
 
-from fmo_bench.cli import main
+from fmo_bench.cli import script
 
-sys.exit(main())
+sys.exit(script())

@@ -34,7 +34,7 @@ BOXES = {
 
 def multigrid(problem, kind):
     if kind == "geometric":
-        return gram_choice.geometric_solver(problem, gram_matrix(problem), 2)
+        return gram_choice.geometric_solver(problem, 2)
     return gram_choice.algebraic_solver(problem, gram_matrix(problem), 2)
 
 
@@ -79,7 +79,7 @@ def test_unit_compliances_by_multigrid_match_a_factorisation():
 
 def test_a_mesh_with_a_large_factor_gets_algebraic_multigrid(monkeypatch):
     optimum = fmo_bench.solve(known("bracket"), tol=1e-5).objective
-    monkeypatch.setattr(gram_choice, "DIRECT_ENTRIES", 1000)
+    monkeypatch.setattr(gram_choice, "_most_entries", lambda matrix: 1000)
     result = fmo_bench.solve(known("bracket"))
     assert (result.status, result.row["linear_solver"]) == ("optimal", "algebraic multigrid")
     assert_brackets(result, optimum, 1e-5)

@@ -14,7 +14,6 @@ from fmo_bench.fem.domain import Domain, box
 from fmo_bench.fem.promotion import as_simplices, promoted
 from fmo_bench.fem.selection import select
 from fmo_bench.fem.voids import remaining
-from fmo_bench.formats.mesh_readers import read_mesh
 from fmo_bench.formats.meshes.companions import named_file
 from fmo_bench.model.arrays import Mask
 from fmo_bench.model.problem import Problem
@@ -62,6 +61,8 @@ def _domain(case: CaseFile, folder: Path, origin: str) -> Domain:
     if mesh.file is None:
         domain = box(mesh.box or (), mesh.cells or (), origin)
     else:
+        from fmo_bench.formats.mesh_readers import read_mesh  # a box needs none of it
+
         try:
             path, second_order = named_file(folder, mesh.file), quadratic and not mesh.simplices
             domain = read_mesh(path, second_order, mesh.merge)

@@ -5,15 +5,21 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.linalg import splu
 
 from fmo_bench.cases.schema import BudgetKeys, CaseFile
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.forms import Budget, WeightedBudget
+from fmo_bench.model.locality import local_numbering
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.standard import StandardTerms, absorb
 from fmo_bench.support.errors import InputError
 
 Analysis = Callable[[Problem], Floats]
 """The compliances of a problem's fullest design, to which `factor` refers."""
+
+# Up to this many unknowns SuperLU is done before the kernels would have loaded.
+FEW_UNKNOWNS = 2_500
 
 
 def with_goal(problem: Problem, case: CaseFile, analysis: Analysis | None, origin: str) -> Problem:
@@ -24,7 +30,7 @@ def with_goal(problem: Problem, case: CaseFile, analysis: Analysis | None, origi
     assert case.compliance is not None
     if case.compliance.factor is not None:
         _require_fullest(problem, "compliance.factor", "compliance.limit", origin)
-        worst = float((analysis or _by_kernels)(problem).max())
+        worst = float((analysis or fullest_compliances)(problem).max())
         return replace(problem, gamma=case.compliance.factor * worst)
     limits = np.atleast_1d(np.asarray(case.compliance.limit, dtype=float))
     shares = limits / limits.max() if np.ptp(limits) else None
@@ -47,8 +53,22 @@ def _require_fullest(problem: Problem, field: str, alternative: str, origin: str
         )
 
 
-def _by_kernels(problem: Problem) -> Floats:
-    # Imported here, since no other case needs a linear solver.
-    from fmo_bench.linear.compliance import fullest_compliances
+def fullest_compliances(problem: Problem) -> Floats:
+    """Under the family's even member at each `max_trace`, with the fixed cells as they are."""
+    unshared = replace(problem, limit_shares=None)
+    standard = StandardTerms(unshared, numbering=local_numbering(problem)).problem
+    traces, trace_of = np.unique(standard.max_trace, return_inverse=True)
+    if len(traces) > 1:
+        factors = np.sqrt(traces / traces[-1])[:, None, None] * np.eye(problem.k)
+        standard = absorb(standard, factors, trace_of.astype(np.int32))
+    return _unit_compliances(standard) * problem.k / traces[-1]
 
-    return fullest_compliances(problem)
+
+def _unit_compliances(standard: Problem) -> Floats:
+    if standard.N > FEW_UNKNOWNS:
+        from fmo_bench.linear.compliance import threaded_unit_compliances  # it loads Numba
+
+        return threaded_unit_compliances(standard)
+    strain, options = standard.strain_matrix(), {"SymmetricMode": True}
+    factor = splu((strain.T @ strain).tocsc(), "MMD_AT_PLUS_A", 0.0, options=options)
+    return np.einsum("jn,nj->j", standard.loads, factor.solve(standard.loads.T))

@@ -120,7 +120,8 @@ class Judge:
         with np.errstate(all="ignore"):
             bound = lower_bound(self._search, strains, moved, multipliers)
         if self.lower_bound < bound < math.inf:
-            self.lower_bound, self.proof = bound, Proof(moved.copy(), multipliers.copy())
+            self.lower_bound = bound
+            self.proof = Proof(self._terms.in_original_order(moved), multipliers.copy())
 
     def _keep(self, design: Floats, compliances: Floats) -> None:
         self.design = self._terms.original_design(self._blocks.unpack_design(design))

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from fmo_bench.fem.enrichment import enriched
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.linear.compliance import regularisation
 from fmo_bench.linear.stiffness import SparseStiffness
@@ -22,6 +21,8 @@ class Recheck:
     """Quadratic cells: on the same mesh for linear elements, and else on the mesh refined once."""
 
     def __init__(self, problem: Problem) -> None:
+        from fmo_bench.fem.enrichment import enriched  # most runs never need scikit-fem
+
         require_recheckable(problem)
         self._problem = problem
         try:

@@ -6,11 +6,14 @@ from importlib import import_module
 
 from fmo_bench.cli.arguments import build_parser
 from fmo_bench.cli.status import BAD_INPUT, FAILED
+from fmo_bench.support.collector import seldom_collecting
 from fmo_bench.support.errors import InputError
+from fmo_bench.support.notices import announce_compiling
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
+    announce_compiling()
     try:
         return import_module(f"fmo_bench.cli.{arguments.command}").main(arguments)
     except InputError as error:
@@ -23,3 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         status, message = FAILED, "interrupted."
     print(f"fmo-bench: {message}", file=sys.stderr)
     return status
+
+
+def script() -> int:
+    """`main` as a process of its own."""
+    with seldom_collecting():
+        return main()

@@ -15,7 +15,7 @@ from snakemake.logging import logger
 
 from fmo_bench.cli.progress import State, progress
 from fmo_bench.cli.status import FAILED, RESULT
-from fmo_bench.run.provenance import available_cores
+from fmo_bench.support.cores import available_cores
 from fmo_bench.support.errors import InputError
 from fmo_bench.support.files import write_text
 from fmo_bench.workflow.expansion import plan_suite

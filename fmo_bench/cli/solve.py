@@ -8,20 +8,14 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
 from typing import Any
 
-from fmo_bench.cli.convert import read_case
 from fmo_bench.cli.progress import State, progress
 from fmo_bench.cli.status import FAILED, INFEASIBLE, RESULT
-from fmo_bench.formats.design_writers import write_design
-from fmo_bench.formats.npz.converted_case import describe_problem, load_problem, save_problem
-from fmo_bench.formats.npz.design_file import read_design
-from fmo_bench.run.isolation import run_isolated
-from fmo_bench.run.provenance import available_cores
-from fmo_bench.run.result import ROW_COLUMNS
-from fmo_bench.run.task import Outcome, Task, row_version
+from fmo_bench.run.isolation import started
+from fmo_bench.run.task import Task, row_version
 from fmo_bench.solvers.registry import check_solver
+from fmo_bench.support.cores import available_cores
 from fmo_bench.support.errors import InputError
 
 _EXIT_STATUS = {
@@ -61,7 +55,7 @@ class _Monitor:
     def state(self) -> State:
         row, task = self.row, self.task
         if "floor_bytes" not in row:
-            return "Loading kernels (the first run compiles them)", None
+            return "Loading", None
         steps, gap = row.get("iterations") or 0, row.get("gap")
         shares = [
             steps / (task.max_iter or math.inf),
@@ -76,18 +70,23 @@ def main(arguments: Namespace) -> int:
     check_solver(arguments.solver)
     with tempfile.TemporaryDirectory(prefix="fmo-bench-") as folder, redirect_stdout(sys.stderr):
         task = _task(arguments, folder)
-        name = _convert(arguments, task)
         monitor = _Monitor(task)
-        with monitor.catching_signals():
-            with progress(monitor.state):
-                outcome = run_isolated(task, monitor.observe)
-            if outcome.refused:
-                raise InputError(outcome.row["message"])
-            _write_outputs(task, outcome, arguments.outputs)
+        with started(task) as watch:
+            # Only now, so that this process and the run's load their libraries side by side.
+            from fmo_bench.cli import solve_files
+
+            described = solve_files.convert(arguments, task)
+            with monitor.catching_signals():
+                with progress(monitor.state):
+                    watch.run(monitor.observe)
+                if (outcome := watch.outcome).refused:
+                    raise InputError(outcome.row["message"])
+                solve_files.write_outputs(task, outcome, arguments.outputs)
         if arguments.recheck and outcome.design and not monitor.interrupted:
-            outcome.row["recheck_ratio"] = _recheck(task, outcome.design, outcome.row["objective"])
-        row = dict.fromkeys(ROW_COLUMNS) | describe_problem(task.problem) | outcome.row
-    row |= {"case": name, "format_version": row_version(row)}
+            objective = outcome.row["objective"]
+            outcome.row["recheck_ratio"] = solve_files.recheck(task, outcome.design, objective)
+    row = described | outcome.row
+    row |= {"case": described["case"], "format_version": row_version(row)}
     status = _EXIT_STATUS.get(outcome.row["status"], RESULT)
     print(json.dumps(row) if arguments.json else _summary(row))
     if row["message"] and (status != RESULT or not arguments.json):
@@ -111,38 +110,6 @@ def _task(arguments: Namespace, folder: str) -> Task:
         options=options,
         design_folder=folder if arguments.outputs or arguments.recheck else None,
     )
-
-
-def _convert(arguments: Namespace, task: Task) -> str:
-    """Here and not in the run's process, whose peak is then the same as in a suite."""
-    problem = read_case(arguments.source, arguments.outputs)
-    if arguments.recheck:
-        from fmo_bench.certify.recheck import require_recheckable  # it loads Numba
-
-        require_recheckable(problem)
-    save_problem(problem, Path(task.problem))
-    return problem.name
-
-
-def _write_outputs(task: Task, outcome: Outcome, outputs: list[Path]) -> None:
-    if outcome.design is None:
-        for output in outputs:
-            print(f"{output} is not written: no design was certified.", file=sys.stderr)
-        return
-    problem, design = load_problem(Path(task.problem)), read_design(outcome.design)
-    # The tensors first: the other formats need solves and plots, which take longer.
-    for output in sorted(outputs, key=lambda path: path.suffix != ".npz"):
-        with progress(lambda: ("Writing the design", None)):
-            write_design(problem, design, output)
-
-
-def _recheck(task: Task, design: Path, objective: float) -> float | None:
-    """Here and not in the run's process, so that it counts in no clock and no peak."""
-    from fmo_bench.certify.recheck import recheck_ratio
-
-    problem, tensors = load_problem(task.problem), read_design(design).tensors
-    with progress(lambda: ("Rechecking the design", None)):
-        return recheck_ratio(problem, tensors, objective)
 
 
 def _summary(row: dict[str, Any]) -> str:

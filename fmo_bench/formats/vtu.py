@@ -9,15 +9,20 @@ import numpy as np
 
 from fmo_bench.fem.cells import by_cell_type
 from fmo_bench.fem.loading import nodal_forces
-from fmo_bench.formats.npz.design_file import FORMAT_VERSION, StoredDesign
-from fmo_bench.linear.compliance import best_multiples, displacements
+from fmo_bench.formats.npz.design_file import StoredDesign
+from fmo_bench.linear.compliance import displacements
+from fmo_bench.linear.iterative import iterated_displacements
 from fmo_bench.material.principal import principal_directions, traces
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
 from fmo_bench.support.files import atomic_path
 
-FACTORISED_UNKNOWNS = {2: 3_000_000, 3: 350_000}
+# By dimension: version 2 has scalars in place of the array `E`.
+FORMAT_VERSIONS = {2: 2, 3: 1}
+# Up to here a factorisation takes less time than iterating, and is exact.
+FACTORISED_UNKNOWNS = {2: 50_000, 3: 10_000}
+NOTEWORTHY = 1e-4
 _LOG = logging.getLogger("fmo_bench")
 
 # meshio knows VTK's numbers for these two types, but has left them out of this table.
@@ -27,7 +32,7 @@ meshio._mesh.topological_dimension.update(wedge15=3, pyramid13=3)
 def write_vtu(problem: Problem, mesh: Mesh, stored: StoredDesign, path: str | Path) -> None:
     design = stored.tensors
     directions, stiffness = principal_directions(design, problem.strain)
-    cell_data = {"E": design.reshape(problem.m, -1), "trace": traces(design)}
+    cell_data = _tensor_data(design) | {"trace": traces(design)}
     cell_data |= problem.family_parameters(design) | _region_data(problem)
     for axis in range(directions.shape[1]):
         cell_data[f"direction_{axis + 1}"] = _in_space(directions[:, axis])
@@ -51,16 +56,31 @@ def write_vtu(problem: Problem, mesh: Mesh, stored: StoredDesign, path: str | Pa
         meshio.vtu.write(scratch, grid, header_type="UInt64")
         # meshio writes no field data, so the stamp is a closing comment.
         with scratch.open("a", encoding="ascii") as stream:
-            stream.write(f"\n<!-- format_version={FORMAT_VERSION} strain={problem.strain} -->\n")
+            version = FORMAT_VERSIONS[problem.dimension]
+            stream.write(f"\n<!-- format_version={version} strain={problem.strain} -->\n")
+
+
+def _tensor_data(design: Floats) -> dict[str, Floats]:
+    """VTK takes any array of six or nine components for a tensor in space, and would rotate it."""
+    if design.shape[1] > 3:
+        return {"E": design.reshape(len(design), -1)}
+    return {f"E_{a + 1}{b + 1}": design[:, a, b] for a in range(3) for b in range(a, 3)}
 
 
 def _displacements(problem: Problem, stored: StoredDesign, path: str | Path) -> Floats:
-    """By a factorisation, unless that would take far longer than the solve did."""
-    large = FACTORISED_UNKNOWNS[problem.dimension] < problem.N
-    if not large or stored.certificate is None or not stored.certificate.proof.multipliers.any():
+    if FACTORISED_UNKNOWNS[problem.dimension] >= problem.N:
         return displacements(problem, stored.tensors)
-    _LOG.warning("%s: the mesh is large, so its displacements are the solver's estimates.", path)
-    return best_multiples(problem, stored.tensors, stored.certificate.proof.displacements)
+    claimed = stored.certificate
+    estimates = claimed.proof.displacements if claimed else np.zeros(problem.loads.shape)
+    moved, unsettled = iterated_displacements(problem, stored.tensors, estimates)
+    if unsettled > NOTEWORTHY:
+        _LOG.warning(
+            "%s: its displacements are estimates, whose compliance was still rising by %.2g%%. "
+            "A larger min_eigenvalue lets them settle.",
+            path,
+            100 * unsettled,
+        )
+    return moved
 
 
 def _region_data(problem: Problem) -> dict[str, Any]:

@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numba import prange
 
 from fmo_bench.kernels.blocks import Blocks, Elements
-from fmo_bench.kernels.simd.jit import inlined, inner, own, share, threaded
+from fmo_bench.kernels.local_strain import varied_matrix
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, own, share
 from fmo_bench.kernels.simd.lanes import WIDTH, splat
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import Tile, as_rows, as_symmetric, new_vector
 from fmo_bench.model.arrays import Floats, Indices
 
@@ -34,8 +36,9 @@ def element_matrix(local: Any, tensor: Tile, slots: int, points: int, lower: Til
 
 @inner
 def _assemble_part(
-    elements: Elements, design: Floats, places: Indices, work: Floats, values: Floats, part: int
+    elements: Elements, design: Floats, places: Indices, works: Floats, shares: Floats, part: int
 ) -> None:
+    work, values = works[own(part)], shares[part]
     for entry in range(len(values)):
         values[entry] = 0.0
     slots, lower = elements.dofs.shape[1], as_rows(elements, work)
@@ -44,22 +47,19 @@ def _assemble_part(
         if shape >= 0:
             element_matrix(elements.shapes[shape], tensor, slots, elements.nig, lower)
         else:
-            local = as_rows(elements, elements.varied[-1 - shape])
+            local = varied_matrix(elements, part, block)
             element_matrix(local, tensor, slots, elements.nig, lower)
         for entry in range(len(work)):
             for lane in range(WIDTH):
                 values[np.uintp(places[block, entry, lane])] += work[entry, lane]
 
 
-@threaded
+@kernel
 def assemble(
     elements: Elements, design: Floats, places: Indices, work: Floats, values: Floats
 ) -> None:
     """Each thread's share of A(E), in its own row of `values`; entry 0 takes fixed unknowns."""
-    for part in prange(elements.parts):
-        _assemble_part(
-            elements, design, places, work[own(np.intp(part))], values[part], np.intp(part)
-        )
+    in_parts(bind(_assemble_part, (elements, design, places, work, values)), elements.parts)
 
 
 def assemble_flops(blocks: Blocks) -> float:

@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
 from fmo_bench.kernels.blocks import Blocks, Elements
-from fmo_bench.kernels.simd.jit import inlined, inner, own, share, threaded
+from fmo_bench.kernels.jacobi import eigen_flops, tracked_eigen
+from fmo_bench.kernels.local_strain import read_strain, spread_stress
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, own, share
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import (
     Tile,
     as_rows,
@@ -21,8 +24,6 @@ from fmo_bench.kernels.small import (
     clear,
     compose,
     compose_flops,
-    eigen,
-    eigen_flops,
     entries,
     inner_product,
     multiply_rows,
@@ -30,11 +31,12 @@ from fmo_bench.kernels.small import (
     trace,
 )
 from fmo_bench.kernels.spectra import project_values, spectrum_flops
-from fmo_bench.kernels.strain import read_strain, spread_stress
 from fmo_bench.model.arrays import Floats
 
 # Rows of `Primal.sums`.
-COST, SWEEPS, SQUARED_NORM = range(3)
+COST, ROTATIONS, SQUARED_NORM = range(3)
+# The projection errs by about this share of the largest entry of what it projects.
+TOLERANCE = 1e-13
 
 
 class Primal(NamedTuple):
@@ -43,6 +45,7 @@ class Primal(NamedTuple):
     design: Floats
     design_sum: Floats  # Σ α E
     gradient_sum: Floats  # Σ α g_E
+    axes: Floats  # the eigenvectors of E
     centre: Floats  # of the prox-function; empty for the paper's rI
     metric: Floats  # each element's factor on the step, if there is a centre
     moments: Floats  # (block, term, entry, lane): Σ_l (B x)(B x)ᵀ
@@ -57,6 +60,7 @@ def new_primal(blocks: Blocks, design: Floats, terms: int) -> Primal:
         design=design,
         design_sum=blocks.new_design(),
         gradient_sum=blocks.new_design(),
+        axes=blocks.new_axes(),
         centre=np.empty((0, 0, 0)),
         metric=np.empty((0, 0)),
         moments=blocks.zeros(terms, blocks.entries),
@@ -85,11 +89,10 @@ def _respond_part(
             spread_stress(elements, part, block, field, sinks[0 if elements.dense else part, j])
 
 
-@threaded
+@kernel
 def respond(elements: Elements, primal: Primal, source: Floats, sinks: Floats) -> None:
     """In one pass: the moments and energies of x, and A(E) x in `sinks`."""
-    for part in prange(elements.parts):
-        _respond_part(elements, primal, source, sinks, np.intp(part))
+    in_parts(bind(_respond_part, (elements, primal, source, sinks)), elements.parts)
 
 
 @inlined
@@ -110,16 +113,15 @@ def _measure_part(elements: Elements, primal: Primal, part: int) -> None:
         sums[SQUARED_NORM] += inner_product(gradient, gradient)
 
 
-@threaded
+@kernel
 def measure_gradient(elements: Elements, primal: Primal) -> None:
     """Add ‖g_E‖² to the sums."""
-    for part in prange(elements.parts):
-        _measure_part(elements, primal, np.intp(part))
+    in_parts(bind(_measure_part, (elements, primal)), elements.parts)
 
 
 @inner
 def _move_part(elements: Elements, primal: Primal, alpha: float, step: float, part: int) -> None:
-    point, values, axes = new_symmetric(elements), new_vector(elements), new_square(elements)
+    point, values, spare = new_symmetric(elements), new_vector(elements), new_square(elements)
     sums = as_rows(elements, primal.sums[own(part)])
     for block in range(*share(len(primal.design), part, elements.parts)):
         least = load(elements.min_eigenvalue[block], 0)
@@ -139,25 +141,25 @@ def _move_part(elements: Elements, primal: Primal, alpha: float, step: float, pa
                 point[entry] = -step * total[entry]
             for a in range(len(point)):
                 point[a, a] += least
-        sums[SWEEPS] += eigen(point, values, axes)
+        axes = as_rows(spare, primal.axes[block]) if len(primal.axes) else spare
+        sums[ROTATIONS] += tracked_eigen(point, values, axes, TOLERANCE)
         project_values(
             values, least, load(elements.min_trace[block], 0), load(elements.max_trace[block], 0)
         )
         compose(values, axes, tensor)
 
 
-@threaded
+@kernel
 def move(elements: Elements, primal: Primal, alpha: float, step: float) -> None:
     """Add α E and α g_E to their sums, then set E = Π_Q(centre − step · Σ α g_E)."""
-    for part in prange(elements.parts):
-        _move_part(elements, primal, alpha, step, np.intp(part))
+    in_parts(bind(_move_part, (elements, primal, alpha, step)), elements.parts)
 
 
-def averaging_flops(blocks: Blocks, terms: int, steps: int, sweeps: float) -> float:
+def averaging_flops(blocks: Blocks, terms: int, steps: int, rotations: float) -> float:
     """Operations of `respond` and `move`, apart from the products with B."""
     problem, size = blocks.problem, blocks.entries
     k = problem.k
     responding = problem.L * (2 * problem.nig * (size + k * k) + 2 * size + 2)
     moving = 2 * size * (terms + 3) + 2 * k + 3 + spectrum_flops(k) + compose_flops(k)
     visits = problem.m * steps
-    return visits * (responding + moving) + eigen_flops(k, visits, sweeps)
+    return visits * (responding + moving) + eigen_flops(k, visits, rotations, tracked=True)

@@ -3,16 +3,16 @@
 Arrays are indexed [block, ..., lane]. Lanes past the last element have no weight and no unknowns.
 """
 
-import math
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from fmo_bench.kernels.packing import interleave, separate
+from fmo_bench.kernels.shapes import block_shapes
 from fmo_bench.kernels.simd.jit import SPACING
-from fmo_bench.kernels.simd.lanes import WIDTH
-from fmo_bench.kernels.simd.pool import usable_threads
-from fmo_bench.model.arrays import Floats, Indices
+from fmo_bench.kernels.simd.lanes import WIDTH, aligned_zeros
+from fmo_bench.kernels.simd.records import Record, register_record
+from fmo_bench.model.arrays import Floats, Indices, read_only
 from fmo_bench.model.families import Family
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.standard import least_eigenvalues, require_standard
@@ -20,16 +20,17 @@ from fmo_bench.model.standard import least_eigenvalues, require_standard
 # Below this many blocks a thread's share takes less time than waking it.
 BLOCKS_PER_THREAD = 32
 
-# On an irregular mesh this is the largest array of all, so solver and certificate share it.
-_VARIED: WeakKeyDictionary[Problem, Floats] = WeakKeyDictionary()
-
 
 class Elements(NamedTuple):
     """What compiled code knows of a problem."""
 
     shapes: Floats  # (shapes, nig · k · slots), for blocks whose elements are all alike
     varied: Floats  # (other blocks, nig · k · slots, lane)
-    source: Indices  # (block,): an entry of `shapes`, or −1 − an entry of `varied`
+    gradients: Floats  # (any, nig · nodes · dimension), which stand for `shapes` where they can
+    varied_gradients: Floats  # the same with lanes, in place of `varied`
+    source: Indices  # (block,): an entry of `shapes`, or else −1 − an entry of `varied`
+    compact: Indices  # (block,): an entry of the one or the other, as `source` says; or −1
+    shear: float  # the factor on the gradients in B's shear rows
     dofs: Indices  # (block, slot, lane)
     runs: Indices  # (block, slot): the first of the lanes' unknowns if they are consecutive, or −1
     weights: Floats  # (block, lane)
@@ -43,33 +44,23 @@ class Elements(NamedTuple):
     parts: int  # shares of the blocks, one per thread
     nodal_scratch: Floats  # (part, slot, lane)
     field_scratch: Floats  # (part, nig · k, lane)
+    matrix_scratch: Floats  # (part, nig · k · slots, lane)
 
 
-class PlaneElements(Elements):
+class PlaneElements(Record, Elements):
     order = 3
 
 
-class SolidElements(Elements):
+class SolidElements(Record, Elements):
     order = 6
 
 
+register_record(PlaneElements)
+register_record(SolidElements)
+
+
 def useful_threads(problem: Problem, threads: int) -> int:
-    return usable_threads(max(1, min(threads, problem.m // (WIDTH * BLOCKS_PER_THREAD))))
-
-
-def aligned_zeros(*shape: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector access straddles two."""
-    size = math.prod(shape)
-    storage = np.zeros(size + 8)
-    start = -storage.ctypes.data % 64 // 8
-    return storage[start : start + size].reshape(shape)
-
-
-def _interleave(values: Floats, target: Floats) -> None:
-    """Copy (element, entry) to (block, entry, lane)."""
-    full, rest = divmod(len(values), WIDTH)
-    target[:full] = values[: full * WIDTH].reshape(full, WIDTH, values.shape[1]).transpose(0, 2, 1)
-    target[full:, :, :rest] = values[full * WIDTH :].T
+    return max(1, min(threads, problem.m // (WIDTH * BLOCKS_PER_THREAD)))
 
 
 def _family_tables(family: Family) -> tuple[Floats, Floats]:
@@ -94,27 +85,19 @@ class Blocks:
         self.entries = problem.k * (problem.k + 1) // 2
         self.rows = problem.nig * problem.k
         self.slots = problem.dofs.shape[1]
-        shapes = problem.shapes.reshape(len(problem.shapes), -1)
-        shape_of = self._padded(problem.shape_of, problem.shape_of[-1])
-        alike = (shape_of == shape_of[:, :1]).all(axis=1)
-        if problem not in _VARIED:
-            _VARIED[problem] = aligned_zeros(int((~alike).sum()), shapes.shape[1], WIDTH)
-            for lane, chosen in enumerate(shape_of[~alike].T):
-                _VARIED[problem][:, :, lane] = shapes[chosen]
+        shapes = block_shapes(problem, self.pack(problem.shape_of), self.parts)
         dofs = np.ascontiguousarray(self._padded(problem.dofs, -1).transpose(0, 2, 1))
         consecutive = (dofs == dofs[:, :, :1] + np.arange(WIDTH, dtype=np.int32)).all(axis=2)
         least = least_eigenvalues(problem)
         family_axes, family_means = _family_tables(problem.family)
         self.elements = (PlaneElements if problem.k == 3 else SolidElements)(
-            shapes=shapes,
-            varied=_VARIED[problem],
-            source=np.where(alike, shape_of[:, 0], -np.cumsum(~alike)).astype(np.int32),
+            *shapes,
             dofs=dofs,
             runs=np.where(consecutive, dofs[:, :, 0], np.int32(-1)),
             weights=self._padded(problem.weights, 0.0),
-            min_trace=self._padded(problem.min_trace, problem.min_trace[-1]),
-            max_trace=self._padded(problem.max_trace, problem.max_trace[-1]),
-            min_eigenvalue=self._padded(least, least[-1]),
+            min_trace=self.pack(problem.min_trace),
+            max_trace=self.pack(problem.max_trace),
+            min_eigenvalue=self.pack(least),
             family_axes=family_axes,
             family_means=family_means,
             nig=problem.nig,
@@ -122,8 +105,9 @@ class Blocks:
             parts=self.parts,
             nodal_scratch=self.per_part(self.slots),
             field_scratch=self.per_part(self.rows),
+            matrix_scratch=aligned_zeros(self.parts, self.rows * self.slots, WIDTH),
         )
-        self.problem_data = self.elements._replace(nodal_scratch=shapes, field_scratch=shapes)
+        self.problem_data = self.elements._replace(nodal_scratch=dofs, field_scratch=dofs)
 
     def _padded(self, values: Any, fill: Any) -> Any:
         padded = np.empty((self.lanes, *values.shape[1:]), values.dtype)
@@ -142,6 +126,10 @@ class Blocks:
     def new_design(self) -> Floats:
         return self.zeros(self.entries)
 
+    def new_axes(self) -> Floats:
+        """Room for the eigenvectors that `tracked_eigen` keeps; none in 2-D."""
+        return aligned_zeros(self.count if self.problem.k > 3 else 0, self.problem.k**2, WIDTH)
+
     def new_field(self) -> Floats:
         """Room for a stress or a strain of every load."""
         return self.zeros(self.problem.L, self.rows)
@@ -159,30 +147,41 @@ class Blocks:
     def cost(self, design: Floats) -> float:
         return float(np.vdot(self.elements.weights, self.traces(design)))
 
+    def pack(self, values: np.ndarray) -> np.ndarray:
+        """(block, lane) from one value for each element; the spare lanes repeat the last."""
+        return self._padded(values, values[-1])
+
     def pack_design(self, matrices: Floats) -> Floats:
-        rows, columns = np.tril_indices(self.problem.k)
-        design = self.new_design()
-        _interleave(matrices[:, rows, columns], design)
-        design[-1, :, (self.problem.m - 1) % WIDTH :] = matrices[-1, rows, columns, None]
+        k, m = self.problem.k, self.problem.m
+        lower = np.ravel_multi_index(np.tril_indices(k), (k, k)).astype(np.int32)
+        design, rows = self.new_design(), self.pack(np.arange(m, dtype=np.int32))
+        flat = read_only(np.asarray(matrices, float).reshape(m, -1))
+        interleave(flat, rows, lower, design[:, None], 0, self.parts)
         return design
 
     def unpack_design(self, design: Floats) -> Floats:
         k = self.problem.k
         row, column = np.maximum.outer(*[np.arange(k)] * 2), np.minimum.outer(*[np.arange(k)] * 2)
-        matrices = design.transpose(0, 2, 1).take(row * (row + 1) // 2 + column, axis=2)
-        return matrices.reshape(-1, k, k)[: self.problem.m]
+        entries = (row * (row + 1) // 2 + column).ravel().astype(np.int32)
+        matrices = np.empty((self.problem.m, k * k))
+        separate(design[:, None], 0, entries, matrices, self.parts)
+        return matrices.reshape(-1, k, k)
 
-    def pack_field(self, values: Floats) -> Floats:
+    def pack_field(self, values: Floats, out: Floats | None = None) -> Floats:
         """From (L, m, nig, k)."""
-        field = self.new_field()
+        field = self.new_field() if out is None else out
+        rows = self._padded(np.arange(self.problem.m, dtype=np.int32), -1)
         for load, value in enumerate(values):
-            _interleave(value.reshape(-1, self.rows), field[:, load])
+            flat = read_only(value.reshape(-1, self.rows))
+            interleave(flat, rows, np.arange(self.rows, dtype=np.int32), field, load, self.parts)
         return field
 
     def unpack_field(self, field: Floats) -> Floats:
         problem = self.problem
-        values = field.transpose(1, 0, 3, 2).reshape(problem.L, -1, problem.nig, problem.k)
-        return values[:, : problem.m]
+        values = np.empty((problem.L, problem.m, self.rows))
+        for load, value in enumerate(values):
+            separate(field, load, np.arange(self.rows, dtype=np.int32), value, self.parts)
+        return values.reshape(problem.L, problem.m, problem.nig, problem.k)
 
 
 def drain(sums: Floats) -> Floats:

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numba import prange
-
-from fmo_bench.kernels.simd.jit import inner, reducing, share, threaded
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inner, kernel, reducing, share
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.model.arrays import Floats, Indices
 
 
@@ -26,8 +25,9 @@ def _dot(left: Floats, right: Floats) -> float:
 
 @inner
 def _eliminate_part(
-    simplices: Condensed, side: Floats, solution: Floats, sink: Floats, part: int, parts: int
+    simplices: Condensed, side: Floats, solution: Floats, sinks: Floats, part: int
 ) -> None:
+    sink, parts = sinks[part], len(sinks)
     size = simplices.inverses.shape[1]
     for simplex in range(*share(len(simplices.entry_of), part, parts)):
         entry, own = simplices.entry_of[simplex], side[simplex * size : (simplex + 1) * size]
@@ -38,16 +38,15 @@ def _eliminate_part(
                 sink[dof] += _dot(simplices.responses[entry, row], own)
 
 
-@threaded
+@kernel
 def eliminate(simplices: Condensed, side: Floats, solution: Floats, sinks: Floats) -> None:
     """Start the inner solution at K_ii⁻¹ r_i, and add K_oi K_ii⁻¹ r_i to each thread's sink."""
-    for part in prange(len(sinks)):
-        _eliminate_part(simplices, side, solution, sinks[part], np.intp(part), len(sinks))
+    in_parts(bind(_eliminate_part, (simplices, side, solution, sinks)), len(sinks))
 
 
 @inner
 def _recover_part(
-    simplices: Condensed, outer: Floats, solution: Floats, part: int, parts: int
+    simplices: Condensed, outer: Floats, solution: Floats, parts: int, part: int
 ) -> None:
     size = simplices.inverses.shape[1]
     for simplex in range(*share(len(simplices.entry_of), part, parts)):
@@ -59,8 +58,7 @@ def _recover_part(
                     own[index] -= value * response[index]
 
 
-@threaded
+@kernel
 def recover(simplices: Condensed, outer: Floats, solution: Floats, parts: int) -> None:
     """Take K_ii⁻¹ K_io x_o off the inner solution."""
-    for part in prange(parts):
-        _recover_part(simplices, outer, solution, np.intp(part), parts)
+    in_parts(bind(_recover_part, (simplices, outer, solution, parts)), parts)

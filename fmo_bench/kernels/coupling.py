@@ -3,14 +3,16 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 
 from fmo_bench.kernels.assembly import assemble_flops, element_matrix
 from fmo_bench.kernels.blocks import Blocks, Elements
 from fmo_bench.kernels.family import project_tile
+from fmo_bench.kernels.local_strain import varied_matrix
 from fmo_bench.kernels.scaling import transform_tile
-from fmo_bench.kernels.simd.jit import inlined, inner, own, share, threaded
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, own, share
 from fmo_bench.kernels.simd.lanes import WIDTH
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import Tile, as_rows, as_symmetric, load, new_symmetric
 from fmo_bench.kernels.small import add_scaled, clear, entries, inner_product
 from fmo_bench.model.arrays import Floats, Indices
@@ -64,8 +66,9 @@ def _products_with_b(
 
 @inner
 def _couple_part(
-    elements: Elements, state: Coupling, places: Indices, values: Floats, part: int
+    elements: Elements, state: Coupling, places: Indices, shares: Floats, part: int
 ) -> None:
+    values = shares[part]
     for entry in range(len(values)):
         values[entry] = 0.0
     slots, columns = elements.dofs.shape[1], state.columns[own(part)]
@@ -76,7 +79,7 @@ def _couple_part(
         if shape >= 0:
             _products_with_b(elements.shapes[shape], elements, state, block, part)
         else:
-            local = as_rows(elements, elements.varied[-1 - shape])
+            local = varied_matrix(elements, part, block)
             _products_with_b(local, elements, state, block, part)
         direction, entry = as_symmetric(elements, state.directions[block]), 0
         for row in range(len(columns)):
@@ -97,11 +100,10 @@ def _couple_part(
                 entry += 1
 
 
-@threaded
+@kernel
 def assemble_coupled(elements: Elements, state: Coupling, places: Indices, values: Floats) -> None:
     """Each thread's share, in its own row of `values`; entry 0 takes fixed unknowns."""
-    for part in prange(elements.parts):
-        _couple_part(elements, state, places, values[part], np.intp(part))
+    in_parts(bind(_couple_part, (elements, state, places, values)), elements.parts)
 
 
 def coupling_flops(blocks: Blocks) -> float:

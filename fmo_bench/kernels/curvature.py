@@ -9,13 +9,12 @@ D holds the divided differences of 1/e. The second term applies on a trace bound
 factor must fall as the roots grow; g_j = Σ_unclipped T_j,aa / s_a is load j's part in that growth.
 """
 
-import numpy as np
-from numba import prange
-
 from fmo_bench.kernels.blocks import Elements
 from fmo_bench.kernels.material_step import Spectrum, choose_eigenvalues
-from fmo_bench.kernels.simd.jit import inlined, inner, own, share, threaded
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, own, share
 from fmo_bench.kernels.simd.lanes import Lanes, larger, splat, where
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import (
     Tile,
     as_rows,
@@ -88,8 +87,7 @@ def _curvature_part(
                 totals[j * loads + other] += where(stressed, term / weight, 0.0)
 
 
-@threaded
+@kernel
 def curvature(elements: Elements, spectrum: Spectrum, scale: float, sums: Floats) -> None:
     """Add the lower triangle of −∂⟨E⁻¹, M_j⟩/∂λ_l to the sums."""
-    for part in prange(elements.parts):
-        _curvature_part(elements, spectrum, scale, sums, np.intp(part))
+    in_parts(bind(_curvature_part, (elements, spectrum, scale, sums)), elements.parts)

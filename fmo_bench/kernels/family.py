@@ -1,13 +1,13 @@
 """The material family in compiled code. The other kernels see only eigenvalues and axes."""
 
-import numpy as np
-from numba import prange
-
 from fmo_bench.kernels.blocks import Elements
-from fmo_bench.kernels.simd.jit import inlined, inner, share, threaded
+from fmo_bench.kernels.jacobi import eigen, eigen_flops, tracked_eigen
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, share
 from fmo_bench.kernels.simd.lanes import splat
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import Tile, as_symmetric, new_square, new_vector
-from fmo_bench.kernels.small import compose, eigen, eigen_flops, entries
+from fmo_bench.kernels.small import compose, entries
 from fmo_bench.model.arrays import Floats
 
 
@@ -31,6 +31,16 @@ def family_eigen(elements: Elements, matrix: Tile, values: Tile, axes: Tile) -> 
     return 0
 
 
+@inlined
+def tracked_family_eigen(
+    elements: Elements, matrix: Tile, values: Tile, axes: Tile, tolerance: float
+) -> int:
+    if len(elements.family_axes) == 0:
+        return tracked_eigen(matrix, values, axes, tolerance)
+    _shared_spectrum(elements, matrix, values, axes)
+    return 0
+
+
 @inner
 def project_tile(elements: Elements, matrix: Tile) -> None:
     if len(elements.family_axes):
@@ -46,10 +56,9 @@ def _project_part(elements: Elements, matrices: Floats, part: int) -> None:
             project_tile(elements, as_symmetric(elements, matrices[block, j]))
 
 
-@threaded
+@kernel
 def _project(elements: Elements, matrices: Floats) -> None:
-    for part in prange(elements.parts):
-        _project_part(elements, matrices, np.intp(part))
+    in_parts(bind(_project_part, (elements, matrices)), elements.parts)
 
 
 def project_on_family(elements: Elements, matrices: Floats) -> None:
@@ -58,5 +67,7 @@ def project_on_family(elements: Elements, matrices: Floats) -> None:
         _project(elements, matrices)
 
 
-def family_eigen_flops(elements: Elements, k: int, matrices: float, sweeps: float) -> float:
-    return matrices * 2 * elements.family_means.size or eigen_flops(k, matrices, sweeps)
+def family_eigen_flops(
+    elements: Elements, k: int, matrices: float, rotations: float, tracked: bool = False
+) -> float:
+    return matrices * 2 * elements.family_means.size or eigen_flops(k, matrices, rotations, tracked)

@@ -1,11 +1,13 @@
 """Element-by-element operations on stress and strain fields."""
 
 import numpy as np
-from numba import prange
 
 from fmo_bench.kernels.blocks import Elements
-from fmo_bench.kernels.simd.jit import inner, own, share, threaded
+from fmo_bench.kernels.jacobi import eigen
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inner, kernel, own, share
 from fmo_bench.kernels.simd.lanes import smaller, splat, where
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import (
     as_rows,
     as_symmetric,
@@ -15,7 +17,7 @@ from fmo_bench.kernels.simd.tiles import (
     new_vector,
     store,
 )
-from fmo_bench.kernels.small import eigen, entries, inner_product, multiply_rows, second_moment
+from fmo_bench.kernels.small import entries, inner_product, multiply_rows, second_moment
 from fmo_bench.model.arrays import Floats
 
 
@@ -29,11 +31,10 @@ def _moments_part(
             second_moment(rows, elements.nig, as_symmetric(rows, moments[block, first + j]))
 
 
-@threaded
+@kernel
 def take_moments(elements: Elements, field: Floats, moments: Floats, first: int) -> None:
     """moments[block, first + j] = Σ_l S Sᵀ over the element's points, for each load j."""
-    for part in prange(elements.parts):
-        _moments_part(elements, field, moments, first, np.intp(part))
+    in_parts(bind(_moments_part, (elements, field, moments, first)), elements.parts)
 
 
 @inner
@@ -43,10 +44,9 @@ def _stress_part(elements: Elements, design: Floats, field: Floats, part: int) -
         multiply_rows(tensor, as_rows(tensor, field[block]), field.shape[1] * elements.nig)
 
 
-@threaded
+@kernel
 def strain_to_stress(elements: Elements, design: Floats, field: Floats) -> None:
-    for part in prange(elements.parts):
-        _stress_part(elements, design, field, np.intp(part))
+    in_parts(bind(_stress_part, (elements, design, field)), elements.parts)
 
 
 @inner
@@ -77,13 +77,12 @@ def _energy_part(
             energies[j] += energy
 
 
-@threaded
+@kernel
 def complementary_energy(
     elements: Elements, design: Floats, shift: float, field: Floats, sums: Floats
 ) -> None:
     """Add Σ Sᵀ (E + shift I)⁻¹ S to each load's sum by LDLᵀ; NaN unless that is definite."""
-    for part in prange(elements.parts):
-        _energy_part(elements, design, shift, field, sums, np.intp(part))
+    in_parts(bind(_energy_part, (elements, design, shift, field, sums)), elements.parts)
 
 
 @inner
@@ -97,11 +96,10 @@ def _strain_energy_part(
             energies[j] += inner_product(as_symmetric(moment, design[block]), moment)
 
 
-@threaded
+@kernel
 def add_energies(elements: Elements, design: Floats, strains: Floats, sums: Floats) -> None:
     """Add ⟨A(E) x, x⟩ to each load's sum, given B x."""
-    for part in prange(elements.parts):
-        _strain_energy_part(elements, design, strains, sums, np.intp(part))
+    in_parts(bind(_strain_energy_part, (elements, design, strains, sums)), elements.parts)
 
 
 @inner
@@ -114,14 +112,13 @@ def _least_part(elements: Elements, matrices: Floats, least: Floats, part: int) 
         store(least[block], 0, values[0])
 
 
-@threaded
+@kernel
 def least_eigenvalues(elements: Elements, matrices: Floats, least: Floats) -> None:
-    for part in prange(elements.parts):
-        _least_part(elements, matrices, least, np.intp(part))
+    in_parts(bind(_least_part, (elements, matrices, least)), elements.parts)
 
 
 @inner
-def _add_part(total: Floats, weights: Floats, field: Floats, part: int, parts: int) -> None:
+def _add_part(total: Floats, weights: Floats, field: Floats, parts: int, part: int) -> None:
     for block in range(*share(len(field), part, parts)):
         for j in range(len(weights)):
             for row in range(field.shape[2]):
@@ -129,11 +126,10 @@ def _add_part(total: Floats, weights: Floats, field: Floats, part: int, parts: i
                 store(target, 0, load(target, 0) + weights[j] * load(field[block, j, row], 0))
 
 
-@threaded
+@kernel
 def add_weighted(total: Floats, weights: Floats, field: Floats, parts: int) -> None:
     """total += field, with a weight for each load."""
-    for part in prange(parts):
-        _add_part(total, weights, field, np.intp(part), parts)
+    in_parts(bind(_add_part, (total, weights, field, parts)), parts)
 
 
 @inner
@@ -158,10 +154,11 @@ def _extrapolate_part(
             overshoots[j] += overshoot
 
 
-@threaded
+@kernel
 def extrapolate(
     elements: Elements, last: Floats, field: Floats, ahead: Floats, momentum: float, sums: Floats
 ) -> None:
     """Add ⟨ahead − field, field − last⟩ to the sums, then extrapolate `ahead` anew."""
-    for part in prange(elements.parts):
-        _extrapolate_part(elements, last, field, ahead, momentum, sums, np.intp(part))
+    in_parts(
+        bind(_extrapolate_part, (elements, last, field, ahead, momentum, sums)), elements.parts
+    )

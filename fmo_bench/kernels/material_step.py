@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numba import prange
-
 from fmo_bench.kernels.blocks import Elements
 from fmo_bench.kernels.family import family_eigen
-from fmo_bench.kernels.simd.jit import inlined, inner, own, share, threaded
-from fmo_bench.kernels.simd.lanes import Lanes, larger, splat
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, own, share
+from fmo_bench.kernels.simd.lanes import Lanes, larger
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import (
     Tile,
     as_rows,
@@ -21,7 +20,7 @@ from fmo_bench.kernels.small import (
     add_scaled,
     clear,
     compose,
-    multiply_row,
+    turn_to_axes,
 )
 from fmo_bench.kernels.spectra import material_factor, take_roots
 from fmo_bench.model.arrays import Floats
@@ -36,49 +35,39 @@ class Spectrum(NamedTuple):
     floors: Floats  # (block, lane): the least eigenvalue of E
 
 
-@inlined
-def _turn(moment: Tile, axes: Tile, turned: Tile) -> None:
-    product = new_vector(axes)
-    for a in range(len(axes)):
-        multiply_row(moment, axes, a, product)
-        for b in range(a + 1):
-            total = splat(0.0)
-            for c in range(len(axes)):
-                total += axes[b, c] * product[c]
-            turned[a, b] = total
-
-
 @inner
 def _decompose_part(
     elements: Elements, spectrum: Spectrum, multipliers: Floats, turn: bool, sums: Floats, part: int
 ) -> None:
-    combined, sweeps = new_symmetric(elements), as_rows(elements, sums[own(part)])
+    combined, rotations = new_symmetric(elements), as_rows(elements, sums[own(part)])
     for block in range(*share(len(spectrum.roots), part, elements.parts)):
-        roots, axes = as_rows(sweeps, spectrum.roots[block]), as_rows(sweeps, spectrum.axes[block])
-        shares = as_rows(sweeps, spectrum.shares[block])
+        roots, axes = (
+            as_rows(rotations, spectrum.roots[block]),
+            as_rows(rotations, spectrum.axes[block]),
+        )
+        shares = as_rows(rotations, spectrum.shares[block])
         clear(combined)
         for j in range(len(multipliers)):
             add_scaled(combined, multipliers[j], as_symmetric(axes, spectrum.moments[block, j]))
-        sweeps[0] += family_eigen(elements, combined, roots, axes)
+        rotations[0] += family_eigen(elements, combined, roots, axes)
         if len(multipliers) == 1:
             for a in range(len(axes)):
                 shares[a] = larger(roots[a], 0.0) * (1.0 / multipliers[0])
         elif turn:
             for j in range(len(multipliers)):
                 turned = as_symmetric(axes, spectrum.turned[block, j])
-                _turn(as_symmetric(axes, spectrum.moments[block, j]), axes, turned)
+                turn_to_axes(as_symmetric(axes, spectrum.moments[block, j]), axes, turned)
                 for a in range(len(axes)):
                     shares[j, a] = larger(turned[a, a], 0.0)
         take_roots(roots, load(elements.weights[block], 0))
 
 
-@threaded
+@kernel
 def decompose(
     elements: Elements, spectrum: Spectrum, multipliers: Floats, turn: bool, sums: Floats
 ) -> None:
-    """Fill the roots and axes, with `turn` the rest too. Adds the sweeps to the first sum."""
-    for part in prange(elements.parts):
-        _decompose_part(elements, spectrum, multipliers, turn, sums, np.intp(part))
+    """Fill the roots and axes, with `turn` the rest too. Adds the rotations to the first sum."""
+    in_parts(bind(_decompose_part, (elements, spectrum, multipliers, turn, sums)), elements.parts)
 
 
 @inlined
@@ -109,11 +98,10 @@ def _evaluate_part(
                 totals[1 + j] += shares[j, a] * inverse
 
 
-@threaded
+@kernel
 def evaluate(elements: Elements, spectrum: Spectrum, scale: float, sums: Floats) -> None:
     """Add the design's cost and each ⟨E⁻¹, M_j⟩ to the sums."""
-    for part in prange(elements.parts):
-        _evaluate_part(elements, spectrum, scale, sums, np.intp(part))
+    in_parts(bind(_evaluate_part, (elements, spectrum, scale, sums)), elements.parts)
 
 
 @inner
@@ -126,7 +114,6 @@ def _build_part(
         compose(values, as_rows(values, spectrum.axes[block]), as_symmetric(values, design[block]))
 
 
-@threaded
+@kernel
 def build(elements: Elements, spectrum: Spectrum, scale: float, design: Floats) -> None:
-    for part in prange(elements.parts):
-        _build_part(elements, spectrum, scale, design, np.intp(part))
+    in_parts(bind(_build_part, (elements, spectrum, scale, design)), elements.parts)

@@ -21,7 +21,9 @@ class StrainOperator:
         self.elements = blocks.elements
         self.sinks = np.zeros((blocks.parts, problem.L, problem.N + 1))
         self.territory = divide(blocks)
-        self.product_flops = 2.0 * problem.L * problem.m * blocks.rows * blocks.slots
+        # By gradients, a slot meets one row for each axis instead of all k.
+        rows = np.where(blocks.elements.compact >= 0, problem.dimension, problem.k).mean()
+        self.product_flops = 2.0 * problem.L * problem.m * problem.nig * rows * blocks.slots
 
     def source(self, x: Floats) -> Floats:
         return x

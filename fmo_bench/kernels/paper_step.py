@@ -3,12 +3,11 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numba import prange
-
 from fmo_bench.kernels.averaging import SQUARED_NORM, Primal, measure_gradient, move, respond
 from fmo_bench.kernels.blocks import Elements
-from fmo_bench.kernels.simd.jit import inner, kernel, reducing, threaded
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inner, kernel, reducing
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.strain import collect
 from fmo_bench.kernels.territory import Territory
 from fmo_bench.model.arrays import Floats
@@ -92,14 +91,12 @@ def _place_part(dual: Dual, land: Territory, eta: float, step: float, part: int)
                     x[n] = factor * total[n]
 
 
-@threaded
+@kernel
 def _move_dual(
     dual: Dual, land: Territory, coefficients: Floats, alpha: float, eta: float, step: float
 ) -> None:
-    for part in prange(len(dual.squares)):
-        _accumulate_part(dual, land, coefficients, alpha, np.intp(part))
-    for part in prange(len(dual.squares)):
-        _place_part(dual, land, eta, step, np.intp(part))
+    in_parts(bind(_accumulate_part, (dual, land, coefficients, alpha)), len(dual.squares))
+    in_parts(bind(_place_part, (dual, land, eta, step)), len(dual.squares))
 
 
 @inner

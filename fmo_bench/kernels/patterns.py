@@ -1,6 +1,10 @@
 """Sparsity patterns: of BᵀB, of its Cholesky factor, and of the element matrices within it."""
 
-from fmo_bench.kernels.simd.jit import kernel
+from typing import NamedTuple
+
+import numpy as np
+
+from fmo_bench.kernels.simd.jit import inlined, kernel
 from fmo_bench.model.arrays import Floats, Indices
 
 
@@ -14,37 +18,77 @@ def list_incidence(dofs: Indices, ends: Indices, elements: Indices) -> None:
                 ends[dof] += 1
 
 
+class ElementSum(NamedTuple):
+    """The matrix Σᵢ weights[i] · local[local_of[i]], each term on its element's unknowns."""
+
+    local: Floats  # (distinct, slots, slots), or the R of RᵀR if `factored`
+    factored: bool
+    local_of: Indices
+    weights: Floats
+    dofs: Indices
+    bounds: Indices  # (unknowns + 1,), into `elements`
+    elements: Indices  # those of each unknown
+
+
+@kernel
+def mark_new_rows(terms: ElementSum, new: np.ndarray) -> None:
+    """Clear the mark of each row that repeats the one above it, shifted by a column."""
+    bounds, dofs = terms.bounds, terms.dofs
+    for row in range(1, len(new)):
+        count = bounds[row + 1] - bounds[row]
+        same = count == bounds[row] - bounds[row - 1]
+        for index in range(bounds[row], bounds[row + 1] if same else 0):
+            own, above = terms.elements[index], terms.elements[index - count]
+            same &= terms.local_of[own] == terms.local_of[above]
+            same &= terms.weights[own] == terms.weights[above]
+            these, those = dofs[own], dofs[above]
+            for slot in range(len(these)):
+                same &= these[slot] == those[slot] + (those[slot] >= 0)
+        new[row] = not same
+
+
+@inlined
+def _element_row(terms: ElementSum, element: int, own: int, row: Floats) -> None:
+    local = terms.local[terms.local_of[element]]
+    for slot in range(len(row)):
+        row[slot] = 0.0 if terms.factored else local[own, slot]
+    for index in range(len(local) if terms.factored else 0):
+        factor = local[index, own]
+        if factor != 0.0:
+            for slot in range(len(row)):
+                row[slot] += factor * local[index, slot]
+
+
 @kernel
 def assemble_rows(
-    dofs: Indices,
-    shape_of: Indices,
-    local: Floats,
-    bounds: Indices,
-    elements: Indices,
+    terms: ElementSum,
+    rows: Indices,
     place: Indices,
+    work: Floats,
     starts: Indices,
     columns: Indices,
     values: Floats,
 ) -> None:
-    """Sum element matrices into CSR arrays, one row at a time. `place` enters as −1."""
+    """These rows as CSR arrays. `place` enters as −1 for each unknown; `work` is one per slot."""
     filled = 0
-    for row in range(len(place)):
+    for index, row in enumerate(rows):
         first = filled
-        for element in elements[bounds[row] : bounds[row + 1]]:
-            own = 0
-            while dofs[element, own] != row:
+        for element in terms.elements[terms.bounds[row] : terms.bounds[row + 1]]:
+            dofs, weight, own = terms.dofs[element], terms.weights[element], 0
+            while dofs[own] != row:
                 own += 1
-            for slot in range(dofs.shape[1]):
-                column = dofs[element, slot]
-                if column < 0:
+            _element_row(terms, element, own, work)
+            for slot in range(len(dofs)):
+                if dofs[slot] < 0:
                     continue
+                column = np.uintp(dofs[slot])
                 if place[column] < first:
                     place[column] = filled
                     columns[filled] = column
                     values[filled] = 0.0
                     filled += 1
-                values[place[column]] += local[shape_of[element], own, slot]
-        starts[row + 1] = filled
+                values[np.uintp(place[column])] += weight * work[slot]
+        starts[index + 1] = filled
 
 
 @kernel

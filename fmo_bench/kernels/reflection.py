@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numba import prange
-
 from fmo_bench.kernels.blocks import Blocks, Elements
-from fmo_bench.kernels.family import family_eigen, family_eigen_flops
-from fmo_bench.kernels.simd.jit import inlined, inner, own, share, threaded
-from fmo_bench.kernels.simd.lanes import larger, splat
+from fmo_bench.kernels.family import family_eigen_flops, tracked_family_eigen
+from fmo_bench.kernels.local_strain import read_strain, spread_stress
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, own, share
+from fmo_bench.kernels.simd.lanes import Lanes, larger, splat
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import (
     Tile,
     as_rows,
@@ -27,19 +27,27 @@ from fmo_bench.kernels.small import (
     second_moment,
 )
 from fmo_bench.kernels.spectra import material_factor, spectrum_flops, take_roots
-from fmo_bench.kernels.strain import read_strain, spread_stress
 from fmo_bench.model.arrays import Floats
 
-# Rows of `Stresses.load_sums`: ⟨S⁺, E⁻¹S⁺⟩ and ‖S⁺ − S‖².
+# Rows of `Stresses.load_sums`: ⟨S⁺, E⁻¹S⁺⟩ and ‖S⁺ − S‖² / p.
 COMPLIANCE, CHANGE = range(2)
 # Rows of `Stresses.sums`.
-SWEEPS, COST = range(2)
+ROTATIONS, COST = range(2)
+
+
+class Step(NamedTuple):
+    penalty: float
+    relaxation: float
+    tolerance: float  # of the eigenproblems
+    designs: bool  # whether to write the design
 
 
 class Stresses(NamedTuple):
     current: Floats
-    design: Floats  # written by unrelaxed steps only
+    design: Floats  # written only by steps that ask for it
+    axes: Floats  # the eigenvectors of E
     multipliers: Floats
+    profile: Floats  # (block, lane): each element's factor on the penalty
     trial: Floats  # (part, load, nig · k, lane): workspace for Z
     load_sums: Floats  # (part, load, 2, lane)
     sums: Floats  # (part, 2, lane)
@@ -50,7 +58,7 @@ def _trial_moment(
     elements: Elements,
     state: Stresses,
     source: Floats,
-    penalty: float,
+    penalty: Lanes,
     part: int,
     block: int,
     combined: Tile,
@@ -76,7 +84,7 @@ def _reflect(
     stress: Tile,
     inverse: Tile,
     points: int,
-    penalty: float,
+    penalty: Lanes,
     relaxation: float,
     sums: Tile,
 ) -> None:
@@ -93,7 +101,7 @@ def _reflect(
             trial[point, a] = new + step
             stress[point, a] += relaxation * step
     sums[COMPLIANCE] += compliance
-    sums[CHANGE] += change
+    sums[CHANGE] += change / penalty
 
 
 @inner
@@ -101,16 +109,17 @@ def _step_part(
     elements: Elements,
     state: Stresses,
     source: Floats,
-    penalty: float,
-    relaxation: float,
+    step: Step,
     sinks: Floats,
     part: int,
 ) -> None:
-    matrix, values, axes = new_symmetric(elements), new_vector(elements), new_square(elements)
+    matrix, values, spare = new_symmetric(elements), new_vector(elements), new_square(elements)
     k, totals = len(matrix), as_rows(elements, state.sums[own(part)])
     for block in range(*share(len(state.current), part, elements.parts)):
+        penalty = step.penalty * load(state.profile[block], 0)
         _trial_moment(elements, state, source, penalty, part, block, matrix)
-        totals[SWEEPS] += family_eigen(elements, matrix, values, axes)
+        axes = as_rows(spare, state.axes[block]) if len(state.axes) else spare
+        totals[ROTATIONS] += tracked_family_eigen(elements, matrix, values, axes, step.tolerance)
         weight, floor = load(elements.weights[block], 0), load(elements.min_eigenvalue[block], 0)
         take_roots(values, weight)
         least = floor + penalty
@@ -123,7 +132,7 @@ def _step_part(
             inverses[a] = 1.0 / shifted
             values[a] = larger(shifted - penalty, floor)
             totals[COST] += weight * values[a]
-        if relaxation == 1.0:
+        if step.designs:
             compose(values, axes, as_symmetric(matrix, state.design[block]))
         compose(inverses, axes, matrix)
         for j in range(len(source)):
@@ -132,28 +141,31 @@ def _step_part(
                 as_rows(axes, state.load_sums[own(part), j]),
             )
             stress = as_rows(axes, state.current[block, j])
-            _reflect(trial, stress, matrix, elements.nig, penalty, relaxation, sums)
+            _reflect(trial, stress, matrix, elements.nig, penalty, step.relaxation, sums)
             spread_stress(elements, part, block, trial, sinks[0 if elements.dense else part, j])
 
 
-@threaded
+@kernel
 def step_stresses(
     elements: Elements,
     state: Stresses,
     source: Floats,
-    penalty: float,
-    relaxation: float,
+    step: Step,
     sinks: Floats,
 ) -> None:
     """The material step on Z = S + p B u, with Bᵀ(2S⁺ − S) left in `sinks`."""
-    for part in prange(elements.parts):
-        _step_part(elements, state, source, penalty, relaxation, sinks, np.intp(part))
+    in_parts(
+        bind(_step_part, (elements, state, source, step, sinks)),
+        elements.parts,
+    )
 
 
-def splitting_flops(blocks: Blocks, sweeps: float) -> float:
+def splitting_flops(blocks: Blocks, rotations: float) -> float:
     """Operations of one `step_stresses`, apart from the products with B."""
     problem, size = blocks.problem, blocks.entries
     k = problem.k
     per_load = blocks.rows * (2 * k + 12) + 2 * size * (problem.nig + 1)
     per_element = problem.L * per_load + 10 * k + spectrum_flops(k) + compose_flops(k)
-    return problem.m * per_element + family_eigen_flops(blocks.elements, k, problem.m, sweeps)
+    return problem.m * per_element + family_eigen_flops(
+        blocks.elements, k, problem.m, rotations, tracked=True
+    )

@@ -1,12 +1,12 @@
 """Symmetric matrices in the basis that an interior-point step gives each element."""
 
-import numpy as np
-from numba import prange
-
 from fmo_bench.kernels.blocks import Elements
 from fmo_bench.kernels.family import project_tile
-from fmo_bench.kernels.simd.jit import inlined, inner, share, threaded
+from fmo_bench.kernels.jacobi import eigen
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, share
 from fmo_bench.kernels.simd.lanes import splat, sqrt
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import (
     Tile,
     as_rows,
@@ -15,7 +15,7 @@ from fmo_bench.kernels.simd.tiles import (
     new_symmetric,
     new_vector,
 )
-from fmo_bench.kernels.small import clear, eigen, entries, multiply_row
+from fmo_bench.kernels.small import clear, entries, multiply_row
 from fmo_bench.model.arrays import Floats
 
 
@@ -65,13 +65,12 @@ def _scaling_part(
                 factor[a, b] = shrink * total
 
 
-@threaded
+@kernel
 def nesterov_todd(
     elements: Elements, primal: Floats, dual: Floats, factors: Floats, values: Floats
 ) -> None:
     """The F for which F Z Fᵀ and F⁻ᵀ X F⁻¹ are one diagonal matrix, and its diagonal."""
-    for part in prange(elements.parts):
-        _scaling_part(elements, primal, dual, factors, values, np.intp(part))
+    in_parts(bind(_scaling_part, (elements, primal, dual, factors, values)), elements.parts)
 
 
 @inner
@@ -85,10 +84,9 @@ def _transform_part(
         )
 
 
-@threaded
+@kernel
 def transform(elements: Elements, factors: Floats, matrices: Floats, out: Floats) -> None:
-    for part in prange(elements.parts):
-        _transform_part(elements, factors, matrices, out, np.intp(part))
+    in_parts(bind(_transform_part, (elements, factors, matrices, out)), elements.parts)
 
 
 @inner
@@ -104,10 +102,9 @@ def _product_part(elements: Elements, left: Floats, right: Floats, out: Floats, 
                 result[a, b] = 0.5 * total
 
 
-@threaded
+@kernel
 def symmetric_product(elements: Elements, left: Floats, right: Floats, out: Floats) -> None:
-    for part in prange(elements.parts):
-        _product_part(elements, left, right, out, np.intp(part))
+    in_parts(bind(_product_part, (elements, left, right, out)), elements.parts)
 
 
 @inner
@@ -125,8 +122,7 @@ def _cross_part(elements: Elements, left: Floats, right: Floats, out: Floats, pa
         project_tile(elements, result)
 
 
-@threaded
+@kernel
 def cross_moments(elements: Elements, left: Floats, right: Floats, out: Floats) -> None:
     """Σ (a bᵀ + b aᵀ) over the points and loads of two fields, projected on the family."""
-    for part in prange(elements.parts):
-        _cross_part(elements, left, right, out, np.intp(part))
+    in_parts(bind(_cross_part, (elements, left, right, out)), elements.parts)

@@ -1,4 +1,4 @@
-"""Sparse products for multigrid, with runs of equal rows stored once.
+"""Sparse products for multigrid on boxes, with runs of equal rows stored once.
 
 On a regular grid most rows repeat the row above them, shifted by one column. Such a run is one
 stencil and is applied with vector loads. Any other row is a run of length one.
@@ -11,12 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numba import prange
 
-from fmo_bench.kernels.simd.jit import inlined, inner, kernel, share, threaded
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, share
 from fmo_bench.kernels.simd.lanes import WIDTH, splat
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import load, store
 from fmo_bench.model.arrays import Floats, Indices
+
+Sharing = tuple[int, int]
+"""Parts and stripes."""
 
 
 class Stencils(NamedTuple):
@@ -41,33 +45,6 @@ def plain_rows(matrix: sp.csr_array) -> Rows:
     return Rows(starts[:-1], starts[1:], columns, matrix.data)
 
 
-@kernel
-def _mark_new_rows(starts: Indices, columns: Indices, values: Floats, new: np.ndarray) -> None:
-    for row in range(1, len(new)):
-        length = starts[row + 1] - starts[row]
-        same = length == starts[row] - starts[row - 1]
-        entry = starts[row]
-        while same and entry < starts[row + 1]:
-            above = entry - length
-            same = columns[entry] == columns[above] + 1 and values[entry] == values[above]
-            entry += 1
-        new[row] = not same
-
-
-def compress(matrix: sp.csr_array) -> Stencils:
-    new = np.ones(matrix.shape[0], dtype=bool)
-    _mark_new_rows(matrix.indptr, matrix.indices, matrix.data, new)
-    first_rows = np.flatnonzero(new)
-    kept = matrix[first_rows]
-    return Stencils(
-        np.append(first_rows, len(new)).astype(np.int32),
-        kept.indptr.astype(np.int32),
-        (kept.indices - np.repeat(first_rows, np.diff(kept.indptr))).astype(np.int32),
-        kept.data,
-        1 / np.add.reduceat(np.abs(kept.data), kept.indptr[:-1]),
-    )
-
-
 @inlined
 def _relax_long_run(
     offsets: Indices, values: Floats, rows: tuple, x: Floats, b: Floats, step: float, out: Floats
@@ -83,8 +60,8 @@ def _relax_long_run(
         store(out, row, load(x, row) + step * (even - odd) if step else even - odd)
 
 
-@inner
-def _relax_part(
+@inlined
+def _relax_piece(
     matrix: Stencils, x: Floats, b: Floats, weight: float, out: Floats, part: int, parts: int
 ) -> None:
     for run in range(*share(len(matrix.damping), part, parts)):
@@ -105,18 +82,25 @@ def _relax_part(
             out[row] = x[row] + step * (even - odd) if step else even - odd
 
 
-@threaded
+@inner
+def _relax_part(
+    matrix: Stencils, x: Floats, b: Floats, weight: float, out: Floats, sharing: Sharing, part: int
+) -> None:
+    parts, stripes = sharing
+    for piece in range(part, stripes * parts, parts):
+        _relax_piece(matrix, x, b, weight, out, piece, stripes * parts)
+
+
+@kernel
 def relax(
-    matrix: Stencils, x: Floats, b: Floats, weight: float, out: Floats, parts: int, stripes: int
+    matrix: Stencils, x: Floats, b: Floats, weight: float, out: Floats, sharing: Sharing
 ) -> None:
     """out = x + weight · damping · (b − A x), or the residual b − A x if `weight` is 0."""
-    for part in prange(parts):
-        for piece in range(np.intp(part), stripes * parts, parts):
-            _relax_part(matrix, x, b, weight, out, piece, stripes * parts)
+    in_parts(bind(_relax_part, (matrix, x, b, weight, out, sharing)), sharing[0])
 
 
-@inner
-def _transfer_part(matrix: Rows, x: Floats, add: bool, out: Floats, part: int, parts: int) -> None:
+@inlined
+def _transfer_piece(matrix: Rows, x: Floats, add: bool, out: Floats, part: int, parts: int) -> None:
     first, last = share(len(out), part, parts)
     for row in range(np.uintp(first), np.uintp(last)):
         total = out[row] if add else 0.0
@@ -125,9 +109,16 @@ def _transfer_part(matrix: Rows, x: Floats, add: bool, out: Floats, part: int, p
         out[row] = total
 
 
-@threaded
-def transfer(matrix: Rows, x: Floats, add: bool, out: Floats, parts: int, stripes: int) -> None:
+@inner
+def _transfer_part(
+    matrix: Rows, x: Floats, add: bool, out: Floats, sharing: Sharing, part: int
+) -> None:
+    parts, stripes = sharing
+    for piece in range(part, stripes * parts, parts):
+        _transfer_piece(matrix, x, add, out, piece, stripes * parts)
+
+
+@kernel
+def transfer(matrix: Rows, x: Floats, add: bool, out: Floats, sharing: Sharing) -> None:
     """out = P x, or out += P x."""
-    for part in prange(parts):
-        for piece in range(np.intp(part), stripes * parts, parts):
-            _transfer_part(matrix, x, add, out, piece, stripes * parts)
+    in_parts(bind(_transfer_part, (matrix, x, add, out, sharing)), sharing[0])

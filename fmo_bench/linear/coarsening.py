@@ -1,19 +1,16 @@
-"""Multigrid hierarchies for BᵀB: geometric on boxes, smoothed aggregation on other meshes."""
+"""Coarser levels from the geometry: halved boxes, and the corners of quadratic cells."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
-import pyamg
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve
 
-from fmo_bench.linear.ordering import ranks
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.cell_types import node_parents
 from fmo_bench.model.links import expansion
+from fmo_bench.model.locality import ranks
 from fmo_bench.model.mesh import Mesh, first_order_mesh
 
 COARSEST_UNKNOWNS = 600
@@ -88,39 +85,3 @@ def _corner_means(mesh: Mesh, linear: Mesh) -> sp.csr_array:
             weights.append(np.full(len(rows[-1]), 1 / len(parents)))
     entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
     return sp.csr_array(entries, (len(mesh.points), len(linear.points)))
-
-
-def rigid_motions(mesh: Mesh, unknowns: int) -> Floats:
-    """(unknowns, 3 or 6): translations and rotations, as nearly as the unknowns allow."""
-    points = (mesh.points - mesh.points.mean(axis=0)) / np.ptp(mesh.points, axis=0).max()
-    dimension = points.shape[1]
-    motions = [np.broadcast_to(direction, points.shape) for direction in np.eye(dimension)]
-    for a, b in itertools.combinations(range(dimension), 2):
-        rotation = np.zeros_like(points)
-        rotation[:, a], rotation[:, b] = -points[:, b], points[:, a]
-        motions.append(rotation)
-    moved = expansion(mesh.node_dofs, mesh.links, unknowns)
-    projected = moved.T @ np.stack(motions, axis=-1).reshape(points.size, -1)
-    if mesh.links is None:
-        return np.asarray(projected)
-    return np.asarray(
-        spsolve((moved.T @ moved + 1e-12 * sp.eye_array(unknowns)).tocsc(), projected)
-    )
-
-
-def aggregation_prolongations(matrix: sp.csr_array, mesh: Mesh) -> Iterator[sp.csr_array]:
-    hierarchy = pyamg.smoothed_aggregation_solver(
-        matrix / matrix.diagonal().mean(),
-        B=rigid_motions(mesh, matrix.shape[0]),
-        smooth=("energy", {"maxiter": 3}),
-        improve_candidates=None,
-        presmoother=None,
-        postsmoother=None,
-        max_coarse=COARSEST_UNKNOWNS // 3,
-    )
-    used = np.arange(matrix.shape[0])
-    for level in hierarchy.levels[:-1]:
-        prolongation = sp.csr_array(level.P)[used]
-        prolongation.eliminate_zeros()
-        used = np.unique(prolongation.indices)  # a small aggregate cannot carry every motion
-        yield prolongation[:, used]

@@ -4,35 +4,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmo_bench.kernels.blocks import Blocks, drain
-from fmo_bench.kernels.fields import add_energies
-from fmo_bench.kernels.operators import StrainOperator
+from fmo_bench.kernels.blocks import Blocks, useful_threads
+from fmo_bench.kernels.simd.threads import thread_counts
 from fmo_bench.linear.gram_choice import gram_solver
 from fmo_bench.linear.gram_solvers import solve_relative
 from fmo_bench.linear.stiffness import SparseStiffness
 from fmo_bench.model.arrays import Floats
+from fmo_bench.model.locality import local_numbering
 from fmo_bench.model.problem import Problem
-from fmo_bench.model.standard import StandardTerms, absorb
+from fmo_bench.model.standard import StandardTerms
+from fmo_bench.support.cores import available_cores
 
 # Added to the eigenvalues of a design that may be singular, as a share of their mean.
 REGULARISATION = 1e-12
 
 
-def unit_compliances(standard: Problem, error: float = 1e-8) -> Floats:
+def unit_compliances(standard: Problem, error: float = 1e-7, threads: int = 1) -> Floats:
     """f_jᵀ (BᵀB)⁻¹ f_j: each load's compliance under the design E = I."""
     # On a copy of the problem, so that the hierarchy is freed with it.
-    solved, _ = solve_relative(gram_solver(Blocks(replace(standard))), standard.loads, error)
+    solved, _ = solve_relative(
+        gram_solver(Blocks(replace(standard), threads)), standard.loads, error
+    )
     return np.einsum("jn,jn->j", standard.loads, solved)
 
 
-def fullest_compliances(problem: Problem) -> Floats:
-    """Under the family's even member at each `max_trace`, with the fixed cells as they are."""
-    standard = StandardTerms(replace(problem, limit_shares=None)).problem
-    traces, trace_of = np.unique(standard.max_trace, return_inverse=True)
-    if len(traces) > 1:
-        factors = np.sqrt(traces / traces[-1])[:, None, None] * np.eye(problem.k)
-        standard = absorb(standard, factors, trace_of.astype(np.int32))
-    return unit_compliances(standard) * problem.k / traces[-1]
+def threaded_unit_compliances(standard: Problem) -> Floats:
+    """On every core, for work that no run's clock counts."""
+    threads = useful_threads(standard, available_cores())
+    with thread_counts(threads, 1):
+        return unit_compliances(standard, threads=threads)
 
 
 def solving_terms(problem: Problem) -> StandardTerms:
@@ -40,14 +40,15 @@ def solving_terms(problem: Problem) -> StandardTerms:
 
     BᵀB then resembles A(E), and one penalty suits all elements.
     """
-    terms = StandardTerms(problem)
+    numbering = local_numbering(problem)
+    terms = StandardTerms(problem, numbering=numbering)
     if problem.fixed is None:
         return terms
     standard, form = terms.problem, terms.problem.form
     volume, (least, greatest) = standard.weights.sum(), standard.cost_range
     objective = form.uniform_objective(unit_compliances(standard, 0.1), volume)
     cost = min(least + form.magnitudes(objective, least)[0], greatest)
-    return StandardTerms(problem, cost / volume)
+    return StandardTerms(problem, cost / volume, numbering)
 
 
 def regularisation(blocks: Blocks, design: Floats) -> float:
@@ -57,24 +58,8 @@ def regularisation(blocks: Blocks, design: Floats) -> float:
 
 def displacements(problem: Problem, design: Floats) -> Floats:
     """(L, N): A(E)⁻¹ f_j, by a factorisation."""
-    blocks, packed = _in_blocks(problem, design)
-    packed += blocks.isotropic(regularisation(blocks, packed))
-    return SparseStiffness(blocks).displacements(packed)
-
-
-def best_multiples(problem: Problem, design: Floats, estimates: Floats) -> Floats:
-    """Of each estimate of A(E)⁻¹ f_j, in the energy norm."""
-    blocks, packed = _in_blocks(problem, design)
-    strains, sums = (
-        StrainOperator(blocks).strains(estimates, blocks.new_field()),
-        blocks.per_part(problem.L),
-    )
-    add_energies(blocks.elements, packed, strains, sums)
-    energies, works = drain(sums), np.einsum("jn,jn->j", problem.loads, estimates)
-    return estimates * (works / np.where(energies > 0, energies, np.inf))[:, None]
-
-
-def _in_blocks(problem: Problem, design: Floats) -> tuple[Blocks, Floats]:
     terms = StandardTerms(replace(problem, limit_shares=None))
     blocks = Blocks(terms.problem)
-    return blocks, blocks.pack_design(terms.standard_design(design))
+    packed = blocks.pack_design(terms.standard_design(design))
+    packed += blocks.isotropic(regularisation(blocks, packed))
+    return SparseStiffness(blocks).displacements(packed)

@@ -8,8 +8,9 @@ import scipy.sparse as sp
 from cvxopt import cholmod
 
 from fmo_bench.kernels.patterns import count_factor
-from fmo_bench.linear.ordering import minimum_degree, ranks, to_cvxopt
+from fmo_bench.linear.ordering import minimum_degree, to_cvxopt
 from fmo_bench.model.arrays import Floats, Indices
+from fmo_bench.model.locality import ranks
 from fmo_bench.support.memory import require_memory
 
 # Relative additions to the diagonal, tried in turn where rounding makes a pivot negative.

@@ -1,28 +1,33 @@
 """Which solver a problem's BᵀB gets: a factorisation where that stays small, else multigrid."""
 
 import math
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable
 from weakref import WeakKeyDictionary
 
 import scipy.sparse as sp
 
 from fmo_bench.kernels.blocks import Blocks
-from fmo_bench.linear.coarsening import aggregation_prolongations, box_prolongations, linear_level
+from fmo_bench.linear.coarsening import box_prolongations, linear_level
 from fmo_bench.linear.direct import Elimination
-from fmo_bench.linear.gram import gram_flops, gram_matrix
+from fmo_bench.linear.gram import gram_flops, gram_matrix, repeating_gram
 from fmo_bench.linear.gram_solvers import CondensedSolver, DirectSolver, GramSolver, MultigridSolver
-from fmo_bench.linear.multigrid import SMOOTHING_DEGREE
-from fmo_bench.linear.ordering import dissection, element_centres, mesh_order
+from fmo_bench.linear.multigrid import SMOOTHING_DEGREE, Descent, Matrix
+from fmo_bench.linear.ordering import dissection, first_cut, mesh_order
 from fmo_bench.linear.schur import SchurComplement
-from fmo_bench.model.arrays import Indices
+from fmo_bench.model.arrays import Floats, Indices
+from fmo_bench.model.locality import element_centres
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
 
 # Crossovers measured by benchmarks/linear_solvers.py: the unknowns of a box, and the entries of
-# the factor of any other mesh.
+# the factor of any other mesh, in all or for each entry of the matrix.
 DIRECT_BOX_UNKNOWNS = 2_500
-DIRECT_ENTRIES = 1.5e7
+DIRECT_ENTRIES, DIRECT_FILL = 2e6, 3.0
+ALWAYS_DIRECT_UNKNOWNS = min(DIRECT_BOX_UNKNOWNS, math.sqrt(2 * DIRECT_ENTRIES) - 1)
+# The most entries in the factor of the linear level below quadratic or equilibrium elements.
+COARSE_ENTRIES = 1.5e7
+# A factor has about this many times the square of the unknowns on the first cut, or more.
+CUT_FILL = 5.0
 # By dimension: of the smoother on the facets' unknowns, whose spectrum is wider than a nodal one.
 CONDENSED_DEGREES = {2: 3, 3: 5}
 
@@ -33,55 +38,67 @@ def gram_solver(blocks: Blocks) -> GramSolver:
     """The solver of this problem object; whoever asks first, method or certificate, pays for it."""
     problem = blocks.problem
     if problem not in _BUILT:
-        _BUILT[problem] = _choose(problem, blocks.parts)
-        _BUILT[problem].setup_flops += gram_flops(problem)
+        _BUILT[problem] = new_gram_solver(problem, blocks.parts)
     return _BUILT[problem]
 
 
-def _choose(problem: Problem, parts: int) -> GramSolver:
+def new_gram_solver(problem: Problem, parts: int, weights: Floats | None = None) -> GramSolver:
+    """For BᵀB with each element's term multiplied by its weight."""
+    solver = _choose(problem, parts, weights)
+    solver.setup_flops += gram_flops(problem)
+    return solver
+
+
+def _choose(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
     mesh = problem.mesh
     if mesh is None:  # without coordinates there are no rigid motions to coarsen
-        return DirectSolver(Elimination(gram_matrix(problem)))
+        return DirectSolver(Elimination(gram_matrix(problem, weights)))
     hybrid = problem.elements == "equilibrium"
     if hybrid and mesh.links is None:
-        return _condensed_solver(problem, parts)
-    matrix = gram_matrix(problem)
-    if (
-        mesh.grid
-        and problem.N > DIRECT_BOX_UNKNOWNS
-        and (solver := geometric_solver(problem, matrix, parts))
-    ):
+        return _condensed_solver(problem, parts, weights)
+    large = problem.N > DIRECT_BOX_UNKNOWNS
+    if mesh.grid and large and (solver := geometric_solver(problem, parts, weights)):
         return solver
+    matrix = gram_matrix(problem, weights)
     if mesh.grid or hybrid:  # links break the layout that condensing relies on
         return DirectSolver(Elimination(matrix, mesh_order(problem)))
-    return _small_factor(matrix, partial(mesh_order, problem)) or algebraic_solver(
+    return _small_factor(matrix, element_centres(problem), problem.dofs) or algebraic_solver(
         problem, matrix, parts
     )
 
 
-def _small_factor(matrix: sp.csr_array, order: Callable[[], Indices | None]) -> GramSolver | None:
-    if matrix.nnz > DIRECT_ENTRIES:  # a factor has more than twice the entries of a triangle
+def _most_entries(matrix: sp.csr_array) -> float:
+    return max(DIRECT_ENTRIES, DIRECT_FILL * matrix.nnz)
+
+
+def _small_factor(matrix: sp.csr_array, centres: Floats, dofs: Indices) -> GramSolver | None:
+    most, size = _most_entries(matrix), matrix.shape[0]
+    # The first cut is found in a fraction of the time that the whole order takes.
+    if size > ALWAYS_DIRECT_UNKNOWNS and CUT_FILL * first_cut(centres, dofs, size) ** 2 > most:
         return None
-    elimination = Elimination(matrix, order(), DIRECT_ENTRIES)
+    elimination = Elimination(matrix, dissection(centres, dofs, size), most)
     return DirectSolver(elimination) if math.isfinite(elimination.entries) else None
 
 
-def _first_order(problem: Problem) -> tuple[list[sp.csr_array], Mesh]:
-    """The prolongation from the problem's linear mesh, unless that is its own, and that mesh."""
+def _first_order(problem: Problem) -> tuple[list[Descent], Mesh]:
+    """The way to the problem's linear mesh, unless that is its own, and that mesh."""
     assert problem.mesh is not None
     if problem.elements == "linear":
         return [], problem.mesh
     prolongation, linear = linear_level(problem.mesh, problem.N)
-    return [prolongation], linear
+    return [Descent(prolongation)], linear
 
 
-def geometric_solver(problem: Problem, matrix: sp.csr_array, parts: int) -> GramSolver | None:
+def geometric_solver(
+    problem: Problem, parts: int, weights: Floats | None = None
+) -> GramSolver | None:
     """None for a box that cannot be coarsened."""
     first, linear = _first_order(problem)
-    if not (prolongations := first + list(box_prolongations(linear))):
+    if not (descents := [*first, *map(Descent, box_prolongations(linear))]):
         return None
+    matrix = repeating_gram(problem, weights)
     return MultigridSolver(
-        "geometric multigrid", matrix, [lambda _: prolongations], parts, problem.dimension
+        "geometric multigrid", matrix, [lambda _: descents], parts, problem.dimension
     )
 
 
@@ -90,30 +107,31 @@ def algebraic_solver(problem: Problem, matrix: sp.csr_array, parts: int) -> Gram
 
 
 def _aggregating_solver(
-    matrix: sp.csr_array, first: list[sp.csr_array], linear: Mesh, parts: int, degree: int
+    matrix: sp.csr_array, first: list[Descent], linear: Mesh, parts: int, degree: int
 ) -> GramSolver:
-    def aggregate(coarse: sp.csr_array) -> Iterable[sp.csr_array]:
-        # Aggregation loses much of a cycle's accuracy, so a small linear level is factorised.
-        small = (
-            first
-            and coarse.nnz <= DIRECT_ENTRIES
-            and Elimination(coarse, None, DIRECT_ENTRIES).entries < math.inf
-        )
-        return [] if small else aggregation_prolongations(coarse, linear)
+    def aggregate(level: Matrix) -> Iterable[Descent]:
+        # Aggregation loses much of a cycle's accuracy, so a linear level is factorised if that
+        # costs less than the smoothing above it.
+        coarse, most = level.tocsr(), min(_most_entries(matrix), COARSE_ENTRIES)
+        if first and coarse.nnz <= most and Elimination(coarse, None, most).entries < math.inf:
+            return []
+        from fmo_bench.linear.aggregation import aggregation_levels  # pyamg is slow to load
+
+        return aggregation_levels(coarse, linear, parts)
 
     return MultigridSolver(
         "algebraic multigrid", matrix, [lambda _: first, aggregate], parts, 1, degree
     )
 
 
-def _condensed_solver(problem: Problem, parts: int) -> GramSolver:
-    schur = SchurComplement(problem, parts)
+def _condensed_solver(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
+    schur = SchurComplement(problem, parts, weights)
     matrix, centres = schur.matrix, element_centres(problem)[:: problem.dimension + 1]
-    solver = _small_factor(matrix, partial(dissection, centres, schur.dofs, matrix.shape[0]))
+    solver = _small_factor(matrix, centres, schur.dofs)
     if solver is None:
         prolongation, linear = schur.linear_level()
         solver = _aggregating_solver(
-            matrix, [prolongation], linear, parts, CONDENSED_DEGREES[problem.dimension]
+            matrix, [Descent(prolongation)], linear, parts, CONDENSED_DEGREES[problem.dimension]
         )
     del schur.matrix  # the solver has its own copy
     return CondensedSolver(schur, solver)

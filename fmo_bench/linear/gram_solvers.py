@@ -4,11 +4,11 @@ import math
 from typing import Protocol
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import eigvalsh_tridiagonal
 
 from fmo_bench.linear.direct import Elimination, factorised
-from fmo_bench.linear.multigrid import SMOOTHING_DEGREE, Coarsening, Multigrid
+from fmo_bench.linear.multigrid import SMOOTHING_DEGREE, Coarsening, Matrix, Multigrid
+from fmo_bench.linear.repeating import Repeating
 from fmo_bench.linear.schur import SchurComplement
 from fmo_bench.model.arrays import Floats
 
@@ -22,6 +22,8 @@ class GramSolver(Protocol):
     """Of `approximate`, for one right side."""
     quality: float
     """An estimate of the least eigenvalue of M⁻¹BᵀB."""
+    weighing_steps: float
+    """The steps that repay setting it up anew for other weights on the elements."""
 
     def approximate(self, right_sides: Floats) -> Floats:
         """M⁻¹ of each row, for a fixed M ⪰ BᵀB."""
@@ -32,7 +34,7 @@ class GramSolver(Protocol):
 
 class DirectSolver:
     name = "CHOLMOD"
-    quality = 1.0
+    quality, weighing_steps = 1.0, 20.0
 
     def __init__(self, elimination: Elimination) -> None:
         self._factor = factorised(elimination)
@@ -50,13 +52,15 @@ class MultigridSolver:
     def __init__(
         self,
         name: str,
-        matrix: sp.csr_array,
+        matrix: Matrix,
         coarsenings: list[Coarsening],
         parts: int,
         stripes: int = 1,
         finest_degree: int = SMOOTHING_DEGREE,
     ) -> None:
         self.name = name
+        # With weights no rows repeat, and the cycle on a box loses more than the steps gain.
+        self.weighing_steps = math.inf if isinstance(matrix, Repeating) else 200.0
         self._grids = Multigrid(matrix, coarsenings, parts, stripes, finest_degree)
         self.solve_flops = self._grids.solve_flops
         self._iteration_flops = self.solve_flops + 2.0 * matrix.nnz + 10 * matrix.shape[0]
@@ -112,7 +116,7 @@ class CondensedSolver:
         self.name = f"{outer.name}, condensed"
         self.setup_flops = schur.setup_flops + outer.setup_flops
         self.solve_flops = schur.solve_flops + outer.solve_flops
-        self.quality = outer.quality
+        self.quality, self.weighing_steps = outer.quality, 200.0
 
     def approximate(self, right_sides: Floats) -> Floats:
         solved = np.empty_like(right_sides)

@@ -5,19 +5,32 @@ solvers need in order to converge.
 """
 
 from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
-from fmo_bench.kernels.stencils import compress, plain_rows, relax, transfer
+from fmo_bench.kernels import panels, stencils
 from fmo_bench.linear.direct import Elimination, factorised
+from fmo_bench.linear.repeating import Repeating
 from fmo_bench.model.arrays import Floats
 
 ENTRIES_PER_THREAD = 100_000
 SMOOTHING_DEGREE = 2
 
-Coarsening = Callable[[sp.csr_array], Iterable[sp.csr_array]]
-"""From a level's matrix to the prolongations below it, from fine to coarse."""
+Matrix: TypeAlias = sp.csr_array | Repeating
+
+
+class Descent(NamedTuple):
+    """The way from one level to the next coarser."""
+
+    up: sp.csr_array
+    coarse: sp.csr_array | None = None
+    """upᵀ · A · up, if it is known already."""
+
+
+Coarsening = Callable[[Matrix], Iterable[Descent]]
+"""From a level's matrix to the levels below it, from fine to coarse."""
 
 
 def _chebyshev_weights(degree: int) -> list[float]:
@@ -28,60 +41,83 @@ def _chebyshev_weights(degree: int) -> list[float]:
 class _Level:
     def __init__(
         self,
-        matrix: sp.csr_array,
+        matrix: Matrix,
         up: sp.csr_array,
         down: sp.csr_array,
         parts: int,
         stripes: int,
         degree: int,
     ) -> None:
-        self.sharing = max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD)), stripes
+        self._sharing = max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD)), stripes
         self.weights = _chebyshev_weights(degree)
-        self.stencils = compress(matrix)
-        lengths = np.diff(self.stencils.first_rows)
-        self.first_step = np.repeat(self.weights[0] * self.stencils.damping, lengths)
-        self.up, self.down = plain_rows(up), plain_rows(down)
-        self.x, self.spare = np.empty((2, up.shape[0]))
-        self.coarse_side = np.empty(up.shape[1])
+        self._kernels: Any
+        self._stored: tuple
+        if isinstance(matrix, Repeating):
+            self._kernels, damping = stencils, matrix.damping
+            self._stored = matrix.stencils, stencils.plain_rows(up), stencils.plain_rows(down)
+        else:
+            # The cycle waits for memory, and rounding only adds noise that it smooths away.
+            self._kernels = panels
+            self._stored = tuple(panels.as_panels(each, np.float32) for each in (matrix, up, down))
+            damping = self._stored[0].damping
+        self.first_step = self.weights[0] * damping
+        self.x, self._spare = np.empty((2, up.shape[0]))
+        self._coarse_side = np.empty(up.shape[1])
         self.flops = 2 * degree * (2 * matrix.nnz + 3 * len(self.x)) + 4 * up.nnz
 
     def smooth(self, right_side: Floats, weights: list[float]) -> None:
         for weight in weights:
-            relax(self.stencils, self.x, right_side, weight, self.spare, *self.sharing)
-            self.x, self.spare = self.spare, self.x
+            self._kernels.relax(
+                self._stored[0], self.x, right_side, weight, self._spare, self._sharing
+            )
+            self.x, self._spare = self._spare, self.x
+
+    def residual(self, x: Floats, right_side: Floats) -> Floats:
+        self._kernels.relax(self._stored[0], x, right_side, 0.0, self._spare, self._sharing)
+        return self._spare
+
+    def restricted(self, fine: Floats) -> Floats:
+        self._kernels.transfer(self._stored[2], fine, False, self._coarse_side, self._sharing)
+        return self._coarse_side
+
+    def correct(self, coarse: Floats) -> None:
+        self._kernels.transfer(self._stored[1], coarse, True, self.x, self._sharing)
 
 
 class Multigrid:
     def __init__(
         self,
-        matrix: sp.csr_array,
+        matrix: Matrix,
         coarsenings: list[Coarsening],
         parts: int,
         stripes: int,
         finest_degree: int,
     ) -> None:
         self.levels: list[_Level] = []
-        self.setup_flops, self._finest_degree = 0.0, finest_degree
+        self.setup_flops, self._parts = 0.0, max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
+        self._exact = (
+            None if isinstance(matrix, Repeating) else panels.as_panels(matrix, np.float64)
+        )
         for coarsen in coarsenings:
-            for up in coarsen(matrix):
-                matrix = self._add_level(matrix, up, parts, stripes)
+            for up, coarse in coarsen(matrix):
+                down, degree = up.T.tocsr(), SMOOTHING_DEGREE if self.levels else finest_degree
+                self.levels.append(_Level(matrix, up, down, parts, stripes, degree))
+                matrix = self._galerkin(matrix, up, down, coarse)
+        whole = matrix.tocsr()
         # Cut-off coarse functions can be dependent; a larger coarse matrix keeps M ⪰ A.
-        self._coarsest = factorised(Elimination(matrix + sp.diags_array(1e-14 * matrix.diagonal())))
+        self._coarsest = factorised(Elimination(whole + sp.diags_array(1e-14 * whole.diagonal())))
         self.setup_flops += self._coarsest.factor_flops
         self.solve_flops = sum(level.flops for level in self.levels) + self._coarsest.solve_flops
 
-    def _add_level(
-        self, matrix: sp.csr_array, up: sp.csr_array, parts: int, stripes: int
-    ) -> sp.csr_array:
-        """Return the coarse matrix."""
-        up.indices, up.indptr = up.indices.astype(np.int32), up.indptr.astype(np.int32)
-        down = up.T.tocsr()
-        degree = SMOOTHING_DEGREE if self.levels else self._finest_degree
-        self.levels.append(_Level(matrix, up, down, parts, stripes, degree))
-        restricted, widths = down @ matrix, np.diff(up.indptr)
-        self.setup_flops += 2.0 * (np.diff(matrix.indptr) @ widths.astype(float))
-        self.setup_flops += 2.0 * widths[restricted.indices].sum(dtype=float)
-        return restricted @ up
+    def _galerkin(
+        self, matrix: Matrix, up: sp.csr_array, down: sp.csr_array, known: sp.csr_array | None
+    ) -> Matrix:
+        if isinstance(matrix, Repeating):
+            self.setup_flops += 4.0 * (matrix.nnz + 2 * up.nnz)  # the two probes are nearly all
+            return matrix.coarsened(up, down)
+        # Two products, each about as long as the first.
+        self.setup_flops += 4.0 * (np.diff(matrix.indptr) @ np.diff(up.indptr).astype(float))
+        return (down @ matrix @ up).sorted_indices() if known is None else known
 
     def cycle(self, right_side: Floats, depth: int = 0) -> Floats:
         """M⁻¹ right_side, in storage that the next cycle overwrites."""
@@ -90,13 +126,14 @@ class Multigrid:
         level = self.levels[depth]
         np.multiply(level.first_step, right_side, out=level.x)
         level.smooth(right_side, level.weights[1:])
-        relax(level.stencils, level.x, right_side, 0.0, level.spare, *level.sharing)
-        transfer(level.down, level.spare, False, level.coarse_side, *level.sharing)
-        transfer(level.up, self.cycle(level.coarse_side, depth + 1), True, level.x, *level.sharing)
+        level.correct(self.cycle(level.restricted(level.residual(level.x, right_side)), depth + 1))
         level.smooth(right_side, level.weights)
         return level.x
 
     def residual(self, x: Floats, right_side: Floats) -> Floats:
+        """In full precision, and in storage that the next cycle may overwrite."""
+        if self._exact is None:
+            return self.levels[0].residual(x, right_side)
         out = np.empty_like(x)
-        relax(self.levels[0].stencils, x, right_side, 0.0, out, *self.levels[0].sharing)
+        panels.relax(self._exact, x, right_side, 0.0, out, (self._parts, 1))
         return out

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmo_bench.model.arrays import Floats, Indices
+from fmo_bench.model.locality import element_centres
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
 
@@ -42,13 +43,6 @@ def nested_dissection(mesh: Mesh) -> Indices:
     return dofs[dofs >= 0].astype(np.int32)
 
 
-def ranks(order: Indices) -> Indices:
-    """The inverse permutation."""
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order))
-    return rank
-
-
 def dissection(centres: Floats, dofs: Indices, unknowns: int) -> Indices:
     """Nested dissection of any mesh, from its elements' centres and unknowns.
 
@@ -75,6 +69,14 @@ def dissection(centres: Floats, dofs: Indices, unknowns: int) -> Indices:
     return np.lexsort([heights, last[:-1] | (1 << heights) - 1]).astype(np.int32)
 
 
+def first_cut(centres: Floats, dofs: Indices, unknowns: int) -> int:
+    """About how many unknowns `dissection` eliminates last, as one dense block."""
+    along = centres[:, np.ptp(centres, axis=0).argmax()]
+    beyond, sides = along > np.median(along), np.zeros((2, unknowns + 1), dtype=bool)
+    sides[0, dofs[beyond]] = sides[1, dofs[~beyond]] = True
+    return int(np.count_nonzero(sides[:, :-1].all(axis=0)))
+
+
 def mesh_order(problem: Problem) -> Indices | None:
     """An order from the geometry, if there is any."""
     if (mesh := problem.mesh) is None:
@@ -82,13 +84,3 @@ def mesh_order(problem: Problem) -> Indices | None:
     if mesh.grid and problem.elements == "linear":
         return nested_dissection(mesh)
     return dissection(element_centres(problem), problem.dofs, problem.N)
-
-
-def element_centres(problem: Problem) -> Floats:
-    """The pieces of a split simplex all get its centre, so that no cut parts them."""
-    assert problem.mesh is not None
-    points, together = problem.mesh.points, 1
-    if problem.elements == "equilibrium":
-        together = problem.dimension + 1
-    centres = np.concatenate([points[nodes].mean(axis=1) for nodes in problem.mesh.cells.values()])
-    return centres.reshape(-1, together, problem.dimension).mean(axis=1).repeat(together, axis=0)

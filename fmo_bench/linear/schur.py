@@ -20,14 +20,15 @@ class SchurComplement:
     A smoother that sees only the diagonal is then as good as one that solves on whole facets.
     """
 
-    def __init__(self, problem: Problem, parts: int) -> None:
+    def __init__(self, problem: Problem, parts: int, weights: Floats | None = None) -> None:
         inner, slots = simplex_slots(problem.dimension)
         dofs = simplex_dofs(problem)
         self._problem, self._inner_count = problem, len(dofs) * inner
         self._outer = np.where(dofs[:, inner:] < 0, -1, dofs[:, inner:] - self._inner_count)
-        shapes, entry_of = np.unique(
-            problem.shape_of.reshape(len(dofs), -1), axis=0, return_inverse=True
-        )
+        shapes, entry_of = problem.shape_of.reshape(len(dofs), -1), np.arange(len(dofs))
+        if weights is None:  # alike simplices then share their matrices
+            shapes, entry_of = np.unique(shapes, axis=0, return_inverse=True)
+        factors = np.ones(shapes.shape) if weights is None else weights.reshape(shapes.shape)
         size, outer = dofs.shape[1], self._outer.shape[1]
         require_memory(8 * len(shapes) * size**2, "the matrix BᵀB", "use a coarser mesh")
         inverses, responses, local = (
@@ -36,7 +37,7 @@ class SchurComplement:
         )
         for first in range(0, len(shapes), _CHUNK):
             chunk = slice(first, first + _CHUNK)
-            whole = _simplex_matrices(problem, shapes[chunk], slots)
+            whole = _simplex_matrices(problem, shapes[chunk], factors[chunk], slots)
             inverse = np.linalg.inv(whole[:, :inner, :inner])
             inverses[chunk] = (inverse + inverse.transpose(0, 2, 1)) / 2
             responses[chunk] = whole[:, inner:, :inner] @ inverses[chunk]
@@ -116,9 +117,9 @@ class SchurComplement:
         return self._unscaling @ values, Mesh(mesh.points[corners], {}, dofs)
 
 
-def _simplex_matrices(problem: Problem, shapes: Indices, slots: Indices) -> Floats:
+def _simplex_matrices(problem: Problem, shapes: Indices, factors: Floats, slots: Indices) -> Floats:
     strains = problem.shapes[shapes].reshape(*shapes.shape, -1, slots.shape[1])
-    pieces = strains.transpose(0, 1, 3, 2) @ strains
+    pieces = strains.transpose(0, 1, 3, 2) @ strains * factors[..., None, None]
     whole = np.zeros((len(shapes), slots.max() + 1, slots.max() + 1))
     for piece, own in enumerate(slots):
         whole[:, own[:, None], own] += pieces[:, piece]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from fmo_bench.model.arrays import Floats, Indices, Mask
+from fmo_bench.model.arrays import Floats, Indices, Mask, read_only
 from fmo_bench.model.families import FREE, Family
 from fmo_bench.model.forms import Budget, Form, LeastCost
 from fmo_bench.model.mesh import Mesh
@@ -67,9 +67,7 @@ class Problem:
         # One layout for the kernels; read-only, so no solver can alter what it is judged on.
         for field in ("shapes", "loads", "weights", "min_trace", "max_trace", "shape_of", "dofs"):
             kind = np.int32 if field in ("shape_of", "dofs") else np.float64
-            array = np.ascontiguousarray(getattr(self, field), dtype=kind).view()
-            array.flags.writeable = False
-            object.__setattr__(self, field, array)
+            object.__setattr__(self, field, read_only(np.asarray(getattr(self, field), kind)))
 
     @property
     def m(self) -> int:

@@ -3,6 +3,7 @@
 There all loads have one limit, the family's even member is the identity, and so is every fixed
 material up to a factor. Loads are scaled to get the first. For the others a cell's tensor is
 written E = R E' R, and R is absorbed into its B. Costs and lower bounds keep their values.
+Elements and unknowns may also be numbered anew.
 """
 
 from dataclasses import replace
@@ -10,15 +11,23 @@ from dataclasses import replace
 import numpy as np
 
 from fmo_bench.model.arrays import Floats, Indices
+from fmo_bench.model.locality import Numbering, ranks, renumbered
 from fmo_bench.model.problem import Problem
 
 
 class StandardTerms:
     """The standard `problem`, and the ways to and from the `original`."""
 
-    def __init__(self, original: Problem, fixed_stiffness: float | None = None) -> None:
+    def __init__(
+        self,
+        original: Problem,
+        fixed_stiffness: float | None = None,
+        numbering: Numbering | None = None,
+    ) -> None:
         """Fixed cells become `fixed_stiffness` · I; by default each keeps its trace."""
-        self.original = original
+        self.original, self._numbering = original, numbering
+        if numbering:
+            original = renumbered(original, numbering)
         shares = original.limit_shares
         self.limit_shares = np.ones(original.L) if shares is None else shares
         self._load_scales = self.limit_shares**-0.5
@@ -51,20 +60,34 @@ class StandardTerms:
 
     def original_design(self, design: Floats) -> Floats:
         design = self._congruent(design, self._roots)
+        if self._numbering:
+            design = design.take(ranks(self._numbering.elements), axis=0)
         if (fixed := self.original.fixed) is not None:
             design[fixed.elements] = fixed.tensors[fixed.tensor_of]
         return design
 
+    def in_original_order(self, vectors: Floats) -> Floats:
+        """A copy of (L, N), with the original's numbers for the unknowns."""
+        if self._numbering:
+            return vectors.take(ranks(self._numbering.unknowns), axis=1)
+        return vectors.copy()
+
     def standard_design(self, design: Floats) -> Floats:
+        if self._numbering:
+            design = design.take(self._numbering.elements, axis=0)
         return self._congruent(design, np.linalg.inv(self._roots))
 
     def standard_displacements(self, displacements: Floats) -> Floats:
+        if self._numbering:
+            displacements = displacements.take(self._numbering.unknowns, axis=1)
         return displacements * self._load_scales[:, None]
 
     def standard_multipliers(self, multipliers: Floats) -> Floats:
         return multipliers * self.limit_shares
 
     def standard_stresses(self, stresses: Floats) -> Floats:
+        if self._numbering:
+            stresses = stresses.take(self._numbering.elements, axis=1)
         if not self._unchanged:
             stresses = stresses @ np.linalg.inv(self._roots)[self._material_of]
         return stresses * self._load_scales[:, None, None, None]

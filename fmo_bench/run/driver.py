@@ -65,7 +65,7 @@ def solve(
     # The kernels get the threads or BLAS does: an idle pool's spinning would stall the other.
     compiled = algebra == "sparse" and kind.threaded_by == "numba"
     parts = useful_threads(problem, threads)
-    with thread_counts(parts if compiled else 1, 1 if compiled else threads, parts):
+    with thread_counts(parts if compiled else 1, 1 if compiled else threads):
         run = _Run(problem, label, settings, raw_history)
         try:
             run.execute(kind, on_checkpoint)
@@ -143,7 +143,12 @@ class _Run:
                 taken = solver.advance(steps)
             self.steps += steps if taken is None else int(taken)
             self._stalled = solver.finished or taken == 0
-            if self.steps >= checkpoint or self._stalled or self._seconds_left() <= 0:
+            if (
+                self.steps >= checkpoint
+                or self._stalled
+                or solver.ripe
+                or self._seconds_left() <= 0
+            ):
                 return
 
     def _certify(self, solver: Solver) -> None:

@@ -6,12 +6,12 @@ import os
 import select
 import signal
 import subprocess
-import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import psutil
 
@@ -34,12 +34,37 @@ Observer = Callable[[dict[str, Any]], bool]
 
 
 def run_isolated(task: Task, observer: Observer = lambda row: True) -> Outcome:
-    watch = _Watch(task, observer)
+    with started(task) as watch:
+        code = watch.run(observer)
     # A kill from outside may be aimed at the whole workflow, and says nothing of the solver.
-    if -watch.run() in _OUTSIDE_SIGNALS and task.in_suite and not watch.stopped:
-        watch = _Watch(task, observer)
-        watch.run()
+    if -code in _OUTSIDE_SIGNALS and task.in_suite and not watch.stopped:
+        with started(task) as watch:
+            watch.run(observer)
     return watch.outcome
+
+
+@contextmanager
+def started(task: Task) -> Iterator["Watch"]:
+    """The run's process loads its code at once, and reads the case only when `run` is called."""
+    budget, (read_end, write_end) = _memory_budget(task), os.pipe()
+    environment = child_environment(task.threads) | {BUDGET_VARIABLE: str(budget)}
+    command = [*module_command("fmo_bench.run.launcher"), str(write_end)]
+    with open(read_end, "rb", 0) as channel, open(write_end, "wb"), ExitStack() as life:
+        # Whatever a solver prints goes to standard error, away from the results.
+        worker = life.enter_context(
+            guarded(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=2,
+                env=environment,
+                pass_fds=[write_end],
+                bufsize=0,
+            )
+        )
+        assert worker.stdin is not None
+        with suppress(BrokenPipeError):
+            worker.stdin.write(json.dumps(asdict(task)).encode() + b"\n")
+        yield Watch(task, budget, worker, channel, life)
 
 
 def opening_row(task: Task) -> dict[str, Any]:
@@ -53,12 +78,18 @@ def opening_row(task: Task) -> dict[str, Any]:
     }
 
 
-class _Watch:
-    def __init__(self, task: Task, observer: Observer) -> None:
-        self.task = task
-        self.observer = observer
+class Watch:
+    def __init__(
+        self,
+        task: Task,
+        budget: int,
+        worker: subprocess.Popen[bytes],
+        channel: BinaryIO,
+        life: ExitStack,
+    ) -> None:
+        self.task, self.budget = task, budget
+        self._worker, self._channel, self._life = worker, channel, life
         self.outcome = Outcome(opening_row(task))
-        self.budget = _memory_budget(task)
         self.started = time.monotonic()
         self.ready_at: float | None = None
         self.ended = False  # the worker has said its last word
@@ -67,20 +98,15 @@ class _Watch:
         self.kills = kills_for_memory()
         self.unread = b""
 
-    def run(self) -> int:
+    def run(self, observer: Observer) -> int:
         """Fill in the outcome, and return the worker's exit code."""
-        read_end, write_end = os.pipe()
-        environment = child_environment(self.task.threads)
-        environment[BUDGET_VARIABLE] = str(self.budget)
-        command = [*module_command("fmo_bench.run.worker"), str(write_end)]
-        with open(read_end, "rb", 0) as channel, open(write_end, "wb"), self._orders() as orders:
-            # Whatever a solver prints goes to standard error, away from the results.
-            with guarded(
-                command, stdin=orders, stdout=2, env=environment, pass_fds=[write_end]
-            ) as worker:
-                verdict = self._supervise(worker, channel)
-            while self._receive(channel, 0):
-                pass
+        worker, self.started = self._worker, time.monotonic()
+        assert worker.stdin is not None
+        with self._life:
+            worker.stdin.close()
+            verdict = self._supervise(observer)
+        while self._receive(0):
+            pass
         row = self.outcome.row
         self.stopped = verdict is not None or self._starved(worker.returncode)
         if not self.ended:
@@ -90,16 +116,9 @@ class _Watch:
             row["status"], row["message"] = self._over_budget()
         return 0 if self.ended else worker.returncode
 
-    def _orders(self) -> IO[bytes]:
-        orders = tempfile.TemporaryFile()  # noqa: SIM115
-        orders.write(json.dumps(asdict(self.task)).encode())
-        orders.seek(0)
-        return orders
-
-    def _supervise(
-        self, worker: subprocess.Popen[bytes], channel: BinaryIO
-    ) -> tuple[str, str] | None:
+    def _supervise(self, observer: Observer) -> tuple[str, str] | None:
         """Return when the worker is done, or with the status and reason for stopping it."""
+        worker = self._worker
         process, next_census = psutil.Process(worker.pid), 0.0
         helpers: list[psutil.Process] = []
         while not self.ended and worker.poll() is None:
@@ -113,12 +132,13 @@ class _Watch:
                 return self._over_budget()
             if now > self._deadline():
                 return self._overdue(now)
-            if not self.observer(self.outcome.row):
+            if not observer(self.outcome.row):
                 return "interrupted", "Interrupted; the figures are the last checkpoint's."
-            self._receive(channel, _POLL_SECONDS)
+            self._receive(_POLL_SECONDS)
         return None
 
-    def _receive(self, channel: BinaryIO, patience: float) -> bool:
+    def _receive(self, patience: float) -> bool:
+        channel = self._channel
         if not select.select([channel], [], [], patience)[0]:
             return False
         *lines, self.unread = (self.unread + channel.read(1 << 20)).split(b"\n")

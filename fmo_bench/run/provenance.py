@@ -1,8 +1,6 @@
 """The machine, the packages and the source as they are when a run starts."""
 
 import json
-import math
-import os
 import platform
 import re
 import subprocess
@@ -12,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+
+from fmo_bench.support.cores import available_cores
 
 _PACKAGES = (
     *("fmo-bench", "numpy", "scipy", "numba", "llvmlite", "pyamg"),
@@ -29,17 +29,6 @@ def provenance() -> dict[str, Any]:
         "revision": _revision(),
         "started_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
     }
-
-
-def available_cores() -> int:
-    """The cores that this process may use, under its affinity and its container's quota."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        quota = " ".join(_read(Path("/sys/fs/cgroup", name)) for name in files).split()
-        if len(quota) == 2 and quota[0].isdigit():
-            cores = min(cores, math.ceil(int(quota[0]) / int(quota[1])))
-    return cores
 
 
 def source_tree() -> Path | None:

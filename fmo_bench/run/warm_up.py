@@ -1,46 +1,78 @@
 """Compiles or loads the kernels on a tiny problem, so that no timed run pays for it."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
-from fmo_bench.cases.sources import build
+from fmo_bench.kernels.block_products import block_product
+from fmo_bench.kernels.simd.crew import crew
 from fmo_bench.linear.compliance import unit_compliances
-from fmo_bench.linear.gram import gram_matrix
+from fmo_bench.linear.gram import gram_matrix, repeating_gram
+from fmo_bench.linear.gram_choice import ALWAYS_DIRECT_UNKNOWNS
 from fmo_bench.linear.gram_solvers import MultigridSolver, solve_relative
+from fmo_bench.linear.multigrid import Descent
 from fmo_bench.model.problem import Problem
 from fmo_bench.run.driver import solve
 from fmo_bench.solvers.registry import BUILT_IN, find_solver, is_installed
 
 
-def _tiny_problem(k: int, elements: str = "linear") -> Problem:
-    axes = ["x", "y"] if k == 3 else ["x", "y", "z"]
-    cells = [2] + [1] * (len(axes) - 1)
-    forces = np.eye(len(axes))[:2].tolist()
-    return build(
-        {
-            "mesh": {"box": cells, "cells": cells},
-            "supports": [{"where": {"x": 0}, "fix": axes}],
-            "loads": [[{"where": {"x": 2}, "force": force}] for force in forces],
-            "elements": elements,
-            "material": {"min_eigenvalue": 0.01, "max_trace": 3},
-            "compliance": {"factor": 2},
-        }
+def _tiny_problem(k: int) -> Problem:
+    """Arbitrary strain matrices on a chain of elements. Reading a case would load much more."""
+    rng, m = np.random.default_rng(0), 3
+    return Problem(
+        shapes=np.eye(k, k + 1) + 0.1 * rng.random((m, 1, k, k + 1)),
+        shape_of=np.arange(m, dtype=np.int32),
+        dofs=np.add.outer(np.arange(m), np.arange(-1, k)),
+        loads=rng.random((2, m + k - 1)),
+        weights=np.ones(m),
+        gamma=10.0 * k * (m + k),
+        min_eigenvalue=0.01,
+        min_trace=np.zeros(m),
+        max_trace=np.full(m, 3.0),
     )
 
 
 def warm_up(
-    k: int, solver: str | None = None, algebra: str = "sparse", elements: str = "linear"
+    k: int,
+    solver: str | None = None,
+    algebra: str = "sparse",
+    elements: str = "linear",
+    unknowns: float = math.inf,
 ) -> None:
     """For one solver, or all of ours. A user's solver is not run; the certificate is."""
     problem = _tiny_problem(k)
-    if elements == "equilibrium":
-        unit_compliances(_tiny_problem(k, elements))
     names = list(BUILT_IN) if solver is None else [solver if solver in BUILT_IN else "cholesky"]
     for name in filter(is_installed, names):
         for each in find_solver(name).algebras:
             if solver is None or each == algebra:
                 solve(problem, name, tol=0, max_iter=10, algebra=each)
-    # A problem this small gets a direct solver, so multigrid needs a turn of its own.
-    coarse = sp.eye_array(problem.N, 2, format="csr")
-    multigrid = MultigridSolver("", gram_matrix(problem), [lambda _: [coarse]], 1)
-    solve_relative(multigrid, problem.loads, 1e-2)
+    with crew(2):
+        pass
+    if elements == "equilibrium":
+        _warm_up_condensing()
+    if unknowns > ALWAYS_DIRECT_UNKNOWNS:
+        _warm_up_multigrid(problem)
+
+
+def _warm_up_condensing() -> None:
+    from fmo_bench.cases.sources import build
+
+    case = {
+        "mesh": {"box": [1, 1], "cells": [1, 1]},
+        "supports": [{"where": {"x": 0}, "fix": ["x", "y"]}],
+        "loads": [[{"where": {"x": 1}, "force": [0, 1]}]],
+        "elements": "equilibrium",
+        "compliance": {"limit": 1},
+    }
+    unit_compliances(build(case))
+
+
+def _warm_up_multigrid(problem: Problem) -> None:
+    import fmo_bench.linear.aggregation  # noqa: F401
+
+    descents = [Descent(sp.eye_array(problem.N, 2, format="csr"))]
+    for matrix in (gram_matrix(problem), repeating_gram(problem)):
+        solve_relative(MultigridSolver("", matrix, [lambda _: descents], 1), problem.loads, 1e-2)
+    identity = sp.bsr_array(np.eye(3), blocksize=(3, 3))
+    block_product(identity, identity, 1)

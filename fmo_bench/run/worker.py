@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_info
 
 from fmo_bench.formats.npz.converted_case import describe_problem, load_problem
 from fmo_bench.formats.npz.design_file import write_bare
-from fmo_bench.run.calibration import calibrate
 from fmo_bench.run.driver import solve
 from fmo_bench.run.peak import own_peak, reset_own_peak
 from fmo_bench.run.result import Result, stored_design
 from fmo_bench.run.task import Task
-from fmo_bench.run.warm_up import warm_up
+from fmo_bench.solvers.registry import BUILT_IN, find_solver, is_installed
 from fmo_bench.support.errors import InputError, TooLargeError, UnsupportedError
+from fmo_bench.support.notices import announce_compiling
 
 
 class Reporter:
@@ -53,7 +53,8 @@ class Reporter:
 
 
 def main() -> None:
-    task = Task(**json.load(sys.stdin))
+    task = Task(**json.loads(sys.stdin.readline()))
+    announce_compiling()
     descriptor = int(sys.argv[1])
     os.set_inheritable(descriptor, False)
     reporter = Reporter(os.fdopen(descriptor, "w"), task.design_folder)
@@ -77,9 +78,20 @@ def main() -> None:
 
 
 def _run(task: Task, reporter: Reporter) -> None:
-    description = describe_problem(task.problem)
-    warm_up(description["k"], task.solver, task.algebra, description["elements"])
-    calibration = calibrate() if task.in_suite else None
+    if task.solver in BUILT_IN and is_installed(task.solver):
+        find_solver(task.solver)
+    sys.stdin.read()  # it ends when the case is there
+    # The clocks leave out compiling, but the supervisor's deadline and a suite's peaks cannot.
+    if task.in_suite or task.time_limit or task.memory_gib:
+        from fmo_bench.run.warm_up import warm_up
+
+        case = describe_problem(task.problem)
+        warm_up(case["k"], task.solver, task.algebra, case["elements"], case["N"])
+    calibration = None
+    if task.in_suite:
+        from fmo_bench.run.calibration import calibrate
+
+        calibration = calibrate()
     reset_own_peak()
     conditions = {"floor_bytes": own_peak(), "calibration_seconds": calibration, "blas": _blas()}
     problem = load_problem(task.problem)
@@ -112,7 +124,3 @@ def _blas() -> str | None:
 
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else str(value)
-
-
-if __name__ == "__main__":
-    main()

@@ -8,7 +8,7 @@ import numpy as np
 
 from fmo_bench.certify.iterate import Iterate
 from fmo_bench.kernels import paper_step
-from fmo_bench.kernels.averaging import COST, SWEEPS, averaging_flops, new_primal, respond
+from fmo_bench.kernels.averaging import COST, ROTATIONS, averaging_flops, new_primal, respond
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.operators import StrainOperator, strain_operator
 from fmo_bench.kernels.paper_step import BETA_HAT, DUAL_TERM, ENERGY_TERM, WEIGHT, Dual, Scheme
@@ -101,11 +101,11 @@ class SimpleAverages(Solver):
 
     def _count_flops(self) -> None:
         problem, terms = self.problem, len(self.primal.coefficients)
-        sweeps = self.primal.sums[:, SWEEPS].sum() * problem.m / self.blocks.lanes
+        rotations = self.primal.sums[:, ROTATIONS].sum() * problem.m / self.blocks.lanes
         per_step = 2 * self.operator.product_flops + 12 * problem.loads.size
         if self.weighted:
             per_step += 2 * problem.m * self.blocks.entries * (terms + 1) + 4 * problem.loads.size
-        elementwise = averaging_flops(self.blocks, terms, self.steps, sweeps)
+        elementwise = averaging_flops(self.blocks, terms, self.steps, rotations)
         self.flops = self.other_flops + self.steps * per_step + elementwise
         self.flops_paper = self.steps * step_flops(problem, self.penalised)
 

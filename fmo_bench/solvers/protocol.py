@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from fmo_bench.certify.iterate import Iterate
-from fmo_bench.model.problem import Problem
+if TYPE_CHECKING:  # a supervisor looks solvers up, and should start without NumPy
+    from fmo_bench.certify.iterate import Iterate
+    from fmo_bench.model.problem import Problem
 
 EVERY_FEATURE = ("budget", "limits", "fixed", "isotropic", "sheet")
 
@@ -47,13 +48,15 @@ class Solver(ABC):
     step_growth: ClassVar[Growth] = {}
     """The theory that the report holds its measurements against."""
 
+    ripe: bool = False
+    """Set it, and return from `advance`, to have the next certificate now."""
     finished: bool = False
     """Set when further steps would change nothing."""
     flops: float | None = None
     """Operations so far, the constructor's included."""
     flops_paper: float | None = None
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: "Problem", settings: Settings) -> None:
         self.problem = problem
         self.settings = settings
 
@@ -62,7 +65,7 @@ class Solver(ABC):
         """Take `steps` steps; return how many were taken if that is another number."""
 
     @abstractmethod
-    def iterate(self) -> Iterate:
+    def iterate(self) -> "Iterate":
         """The present answer. Handing it over is timed as part of the certificate."""
 
     def notes(self, objective: float | None) -> Mapping[str, Any]:

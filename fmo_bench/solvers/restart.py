@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fmo_bench.certify.iterate import Iterate
-from fmo_bench.kernels.averaging import SWEEPS, averaging_flops, move, new_primal, respond
+from fmo_bench.kernels.averaging import ROTATIONS, averaging_flops, move, new_primal, respond
 from fmo_bench.kernels.blocks import drain
 from fmo_bench.kernels.fields import add_weighted
 from fmo_bench.model.arrays import Floats
@@ -38,7 +38,7 @@ class RestartedAverages(GramStepper):
             centre=blocks.new_design(), metric=blocks.zeros(), stresses=guess.stresses
         )
         self._stress_sum = blocks.new_field()
-        self._monitor = Monitor(self.operator, guess.stiffness)
+        self._monitor = Monitor(self.operator, guess.stiffness, self.profile)
         self._pace, self._gap, self._reviewed = 1.0, math.inf, 0
         self._begin_cycle(guess.design, guess.displacements, guess.multipliers)
         self.counted_flops = guess.flops
@@ -60,17 +60,18 @@ class RestartedAverages(GramStepper):
         self._scale_steps(self.blocks.traces(design), multipliers)
 
     def _scale_steps(self, traces: Floats, multipliers: Floats) -> None:
-        """In E by the mean trace, and in each x_j by λ_j over the greatest trace."""
+        """In E by the mean trace, and in x_j by λ_j over the greatest; both follow the profile."""
         problem, weights = self.problem, self.blocks.elements.weights
         cost = float(np.vdot(weights, traces))
         # Where trace bounds bind, λγ exceeds the cost, and g_E exceeds w by as much.
         price = max(1.0, multipliers.sum() * problem.gamma / cost)
         design_step = self._pace * DESIGN_STEP * cost / problem.weights.sum() / price
-        np.divide(design_step, weights, out=self._primal.metric, where=weights > 0)
+        profile = self.profile * (weights.sum() / np.vdot(weights, self.profile))
+        np.divide(design_step * profile, weights, out=self._primal.metric, where=weights > 0)
         total = max(multipliers.sum(), cost / problem.gamma)
         slack_share = GAP_SHARE * float(np.clip(self._gap, *GAP_RANGE))
         sizes = np.maximum(multipliers, slack_share * total / problem.L)
-        self._dual_steps = math.sqrt(self._pace) * DUAL_STEP * sizes / traces.max()
+        self._dual_steps = math.sqrt(self._pace) * DUAL_STEP * sizes / (traces / self.profile).max()
 
     def advance(self, steps: int) -> None:
         problem, blocks = self.problem, self.blocks
@@ -78,10 +79,10 @@ class RestartedAverages(GramStepper):
             if self._taken == self._length:
                 self._restart()
             self._step()
-        sweeps = drain(self._primal.sums)[SWEEPS] * problem.m / blocks.lanes
+        rotations = drain(self._primal.sums)[ROTATIONS] * problem.m / blocks.lanes
         sums = 2 * problem.L * problem.m * blocks.rows + 6 * problem.loads.size
         self.counted_flops += steps * (2 * self.operator.product_flops + sums)
-        self.counted_flops += averaging_flops(blocks, problem.L, steps, sweeps)
+        self.counted_flops += averaging_flops(blocks, problem.L, steps, rotations)
         self.flops = self.counted_flops + self._monitor.flops
 
     def _step(self) -> None:
@@ -116,6 +117,7 @@ class RestartedAverages(GramStepper):
         due = self.steps - self._reviewed >= max(REVIEW_STEPS, REVIEW_SHARE * self.steps)
         if due and multipliers.any():
             self._review_pace(displacements, multipliers)
+        self.reweigh(design)
         self._begin_cycle(design, displacements, multipliers)
         self.restarts += 1
 
@@ -132,5 +134,7 @@ class RestartedAverages(GramStepper):
     def iterate(self) -> Iterate:
         """The cycle's averages. By convexity the mean design carries the mean stress within γ."""
         design, displacements, multipliers = self._averages()
-        stresses = self.blocks.unpack_field(self._stress_sum / self._taken)
+        correction = self.gram.approximate(self._gradient_sum / self._taken)
+        balanced = self._monitor.balanced(self._stress_sum / self._taken, correction)
+        stresses = self.blocks.unpack_field(balanced)
         return Iterate(self.blocks.unpack_design(design), displacements, multipliers, stresses)

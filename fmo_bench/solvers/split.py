@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from fmo_bench.kernels.reflection import (
     CHANGE,
     COMPLIANCE,
     COST,
-    SWEEPS,
+    ROTATIONS,
+    Step,
     Stresses,
     splitting_flops,
     step_stresses,
@@ -24,16 +25,29 @@ from fmo_bench.solvers.common.estimate import estimate
 from fmo_bench.solvers.common.gram_steps import GramStepper
 from fmo_bench.solvers.common.monitor import Monitor
 from fmo_bench.solvers.common.multipliers import MultiplierControl
+from fmo_bench.solvers.common.polishing import Polishing
+from fmo_bench.solvers.common.steering import Mark, steered
 from fmo_bench.solvers.protocol import EVERY_FEATURE, Settings
 
 RELAXATION = 1.85
 # A cycle lasts at least this many steps, and at most this share of the steps so far.
 SHORTEST_CYCLE, LONGEST_SHARE = 4, 0.03
+# It ends sooner once the multipliers' error is this many times that of the stresses.
+SETTLED = 30.0
 # The penalty is reviewed after this many steps, or this share of the steps so far if that is more.
 REVIEW_STEPS, REVIEW_SHARE = 20, 0.15
-# A larger penalty helps the lower bound, a smaller one the design. Their errors are steered to
-# this ratio, with this exponent and by at most this factor on the ratio.
-ERROR_RATIO, REVIEW_GAIN, REVIEW_REACH = 6.0, 0.25, 30.0
+# The design seems good enough once its error is this share of the tolerance.
+FINISHING_SHARE = 0.5
+# The eigenproblems' tolerance, as a share of the gap.
+EIGEN_SHARE = 1e-3
+
+
+class Bound(NamedTuple):
+    """The solver's estimate of a lower bound, and what would prove it."""
+
+    value: float
+    displacements: Floats
+    multipliers: Floats
 
 
 class Splitting(GramStepper):
@@ -45,7 +59,9 @@ class Splitting(GramStepper):
         self._state = Stresses(
             current=guess.stresses,
             design=guess.design,
+            axes=blocks.new_axes(),
             multipliers=guess.multipliers,
+            profile=self.profile,
             trial=blocks.per_part(problem.L, blocks.rows),
             load_sums=blocks.per_part(problem.L, 2),
             sums=blocks.per_part(2),
@@ -54,92 +70,146 @@ class Splitting(GramStepper):
         self._penalty = guess.typical_stiffness
         self._control = MultiplierControl(problem.L, guess.usual_multiplier)
         self._form = problem.form
-        self._monitor = Monitor(self.operator, guess.stiffness)
-        self._gap = 0.1
+        self._monitor = Monitor(self.operator, guess.stiffness, self.profile)
+        self._gap, self._upper = 0.1, math.inf
+        self._best = Bound(-math.inf, guess.displacements, guess.multipliers)
+        self._mark, self._polishing = Mark(blocks.new_field()), Polishing()
         self._restarted = self._reviewed = 0
         self._restart_due = False
         self.flops = self.counted_flops = guess.flops
 
-    def advance(self, steps: int) -> None:
-        for _ in range(steps):
-            self._step()
+    def advance(self, steps: int) -> int:
+        start, self.ripe = self.steps, False
+        while self.steps < start + steps and not self.ripe:
+            if self._polishing.active:
+                self._polish()
+            else:
+                self._cycle()
         self.flops = self.counted_flops + self._monitor.flops
+        return self.steps - start
 
-    def _reflect(self, state: Stresses, relaxation: float) -> Floats:
+    def _reflect(self, state: Stresses, penalty: float, relaxation: float) -> Floats:
         """Step the stresses; return f − Bᵀ(2S⁺ − S)."""
         operator, source = self.operator, self.operator.source(self._displacements)
-        step_stresses(operator.elements, state, source, self._penalty, relaxation, operator.sinks)
+        designs = relaxation == 1.0 and self.steps >= self._polishing.ended
+        step = Step(float(penalty), relaxation, float(EIGEN_SHARE * self._gap), designs)
+        step_stresses(operator.elements, state, source, step, operator.sinks)
         operator.collect(self.forces)
         return np.subtract(self.problem.loads, self.forces, out=self.forces)
 
-    def _step(self) -> None:
+    def _step(self, penalty: float, relaxation: float) -> tuple[Totals, Floats]:
+        """Also returns each load's ‖S⁺ − S‖² / p."""
         problem, state = self.problem, self._state
-        relaxation = 1.0 if self._restart_due else RELAXATION
-        change = self.solve_gram(self._reflect(state, relaxation))
-        change *= relaxation / self._penalty
+        change = self.solve_gram(self._reflect(state, penalty, relaxation))
+        change *= relaxation / penalty
         self._displacements += change
         by_load, sums = drain(state.load_sums), drain(state.sums)
-        totals = Totals(float(sums[COST]), by_load[:, COMPLIANCE])
         self.steps += 1
-        sweeps = sums[SWEEPS] * problem.m / self.blocks.lanes
-        self.counted_flops += splitting_flops(self.blocks, sweeps)
+        rotations = sums[ROTATIONS] * problem.m / self.blocks.lanes
+        self.counted_flops += splitting_flops(self.blocks, rotations)
         self.counted_flops += 2 * self.operator.product_flops + 3 * problem.loads.size
+        return Totals(float(sums[COST]), by_load[:, COMPLIANCE]), by_load[:, CHANGE]
+
+    def _cycle(self) -> None:
+        totals, changes = self._step(self._penalty, 1.0 if self._restart_due else RELAXATION)
         if self._restart_due:
             self._restart(totals)
         elif (length := self.steps - self._restarted) >= SHORTEST_CYCLE:
             overdue = length >= LONGEST_SHARE * self.steps
-            self._restart_due = overdue or self._has_settled(totals, by_load[:, CHANGE])
+            self._restart_due = overdue or self._has_settled(totals, changes)
 
     def _has_settled(self, totals: Totals, changes: Floats) -> bool:
         """Whether the multipliers are now further off than the stresses are from a fixed point."""
         form, multipliers = self._form, self._state.multipliers
-        shares = multipliers / multipliers.sum()
-        mismatch = shares @ (form.demands(multipliers, totals) - 1) ** 2
-        return mismatch > shares @ changes / (self._penalty * form.level(multipliers, totals))
+        shares, errors = multipliers / multipliers.sum(), form.demands(multipliers, totals) - 1
+        errors[self._control.resting & (errors < 0)] = 0.0
+        return shares @ errors**2 > SETTLED * shares @ changes / form.level(multipliers, totals)
+
+    def _imbalance(self, stresses: Floats) -> Floats:
+        self.counted_flops += self.operator.product_flops + 3 * self.problem.loads.size
+        return self.problem.loads - self.operator.forces(stresses)
 
     def _restart(self, totals: Totals) -> None:
-        """Go on from the unrelaxed point with new multipliers and, now and then, a new penalty."""
-        if self.steps - self._reviewed >= max(REVIEW_STEPS, REVIEW_SHARE * self.steps):
-            self._review_penalty(totals)
-        multipliers = self._state.multipliers
-        demands = self._form.demands(multipliers, totals)
+        """Go on from the unrelaxed point with new multipliers and, now and then, new penalties."""
+        state, multipliers = self._state, self._state.multipliers
+        imbalance = self._imbalance(state.current)
+        # Corrected so, the compliances and the Lagrangian are right to second order.
+        corrected = totals.compliances + 2 * np.einsum("jn,jn->j", self._displacements, imbalance)
+        review = self.steps - self._reviewed >= max(REVIEW_STEPS, REVIEW_SHARE * self.steps)
+        if review:
+            self._review(Totals(totals.cost, corrected), imbalance, self._form.objective(totals))
+        trusted = corrected.clip(totals.compliances / 2, 2 * totals.compliances)
+        demands = self._form.demands(multipliers, Totals(totals.cost, trusted))
         revised = self._form.admissible(self._control.revise(multipliers, demands, self._gap))
         # Keeping √λ·u keeps Z in the elements that one load alone needs, and so their material.
         self._displacements *= np.sqrt(multipliers / revised)[:, None]
         multipliers[:] = revised
         self._restarted, self._restart_due = self.steps, False
         self.restarts += 1
+        if review:
+            self._mark.set(state.current, self._displacements, multipliers)
+            self.reweigh(state.design)
 
-    def _review_penalty(self, totals: Totals) -> None:
-        problem, state, moved = self.problem, self._state, self._displacements
-        unbalanced = problem.loads - self.operator.forces(state.current)
-        self.counted_flops += self.operator.product_flops + 3 * problem.loads.size
-        # The Lagrangian at the iterate is the optimum to second order.
-        corrected = totals.compliances + 2 * np.einsum("jn,jn->j", moved, unbalanced)
-        value = self._form.lagrangian(state.multipliers, Totals(totals.cost, corrected))
-        lower = self._monitor.lower(moved, state.multipliers)
-        upper = self._monitor.upper(state.current, self.solve_gram(unbalanced), state.multipliers)
-        self._reviewed = self.steps
-        if upper > 2 * self._form.objective(totals):
+    def _review(self, corrected: Totals, imbalance: Floats, objective: float) -> None:
+        """Estimate the bounds, and from them set the penalty and decide on polishing."""
+        stresses, multipliers = self._state.current, self._state.multipliers
+        value = self._form.lagrangian(multipliers, corrected)
+        upper = self._monitor.upper(stresses, self.solve_gram(imbalance), multipliers)
+        self._reviewed, self._upper = self.steps, upper
+        lower = self._lower()
+        if upper > 2 * objective:
             return  # these stresses fit no design yet, so the errors say nothing
         noise = 1e-12 * upper
-        ratio = (abs(value - lower) + noise) / (abs(upper - value) + noise) / ERROR_RATIO
+        ratio = (abs(value - lower) + noise) / (abs(upper - value) + noise)
         if abs(upper - lower) > 100 * noise and math.isfinite(ratio):
-            self._penalty *= min(max(ratio, 1 / REVIEW_REACH), REVIEW_REACH) ** REVIEW_GAIN
+            travel = self._mark.travel(self._monitor, stresses, self._displacements, multipliers)
+            self._penalty = steered(self._penalty, ratio, travel)
             # The share that slack loads keep can hold `upper` below `lower`. It must then shrink.
-            self._gap = min(self._gap / (2 if upper < lower else 1), abs(1 - lower / upper))
+            gap = abs(1 - self._best.value / upper)
+            self._gap = min(self._gap / (2 if upper < self._best.value else 1), gap)
+        if not self.ripe:
+            finishing = abs(upper - value) < FINISHING_SHARE * self.settings.tol * upper
+            self._polishing.consider(self.steps, finishing)
+
+    def _lower(self) -> float:
+        moved, multipliers = self._displacements, self._state.multipliers
+        lower = self._monitor.lower(moved, multipliers)
+        if lower > self._best.value:
+            self._best = Bound(lower, moved.copy(), multipliers.copy())
+        self.ripe = abs(self._upper - self._best.value) < self.settings.tol * self._upper
+        return lower
+
+    def _polish(self) -> None:
+        """Only the lower bound gains from these steps, so the iterate returns to the mark."""
+        multiple, relaxation = self._polishing.next_step()
+        self._step(multiple * self._penalty, relaxation)
+        self._reviewed += 1
+        self._restarted += 1
+        if not self._polishing.active:
+            self._lower()
+            self._state.current[:] = self._mark.stresses
+            self._displacements = self._mark.displacements(self._state.multipliers)
 
     def iterate(self) -> Iterate:
-        """The unrelaxed step from the present point, taken on a copy."""
-        state = self._state._replace(current=self._state.current.copy())
-        change = self.gram.approximate(self._reflect(state, 1.0))
-        state.load_sums.fill(0.0)
-        state.sums.fill(0.0)
+        """The last review's point if no cycle has run since; else an unrelaxed step on a copy."""
+        state, stresses, bound = self._state, self._mark.stresses, self._best
+        if self._reviewed != self.steps or not math.isfinite(bound.value):
+            stresses = state.current.copy()
+            forces = self._reflect(state._replace(current=stresses), self._penalty, 1.0)
+            moved = self._displacements + self.gram.approximate(forces) / self._penalty
+            state.load_sums.fill(0.0)
+            state.sums.fill(0.0)
+            polished = self._polishing.ended > 0
+            if not polished or self._monitor.lower(moved, state.multipliers) > bound.value:
+                bound = Bound(math.nan, moved, state.multipliers)
+        if self.weighted:  # the judge would balance them without regard to where the material is
+            correction = self.gram.approximate(self.problem.loads - self.operator.forces(stresses))
+            stresses = self._monitor.balanced(stresses, correction)
         return Iterate(
             design=self.blocks.unpack_design(state.design),
-            displacements=self._displacements + change / self._penalty,
-            multipliers=state.multipliers.copy(),
-            stresses=self.blocks.unpack_field(state.current),
+            displacements=bound.displacements.copy(),
+            multipliers=bound.multipliers.copy(),
+            stresses=self.blocks.unpack_field(stresses),
         )
 
     def notes(self, objective: float | None) -> Mapping[str, Any]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
@@ -14,18 +15,34 @@ def source_digest(*modules: str) -> str:
     """A digest of these modules of ours and of all of ours that they import, however deep."""
     digest = hashlib.sha256()
     for path in sorted(_closure(modules)):
-        digest.update(path.read_bytes())
+        digest.update(_source(path))
     return digest.hexdigest()[:16]
 
 
 def _closure(modules: tuple[str, ...]) -> set[Path]:
     found: set[Path] = set()
-    pending = list(modules)
+    pending = _files(modules)
     while pending:
-        path = _ROOT.parent / (pending.pop().replace(".", "/") + ".py")
-        if path in found or not path.is_file():
+        if (path := pending.pop()) in found:
             continue
         found.add(path)
-        for parent, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
-            pending += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+        pending += _imports(path)
     return found
+
+
+@cache
+def _source(path: Path) -> bytes:
+    return path.read_bytes()
+
+
+@cache
+def _imports(path: Path) -> list[Path]:
+    modules = []
+    for parent, names in _IMPORT.findall(_source(path).decode()):
+        modules += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+    return _files(modules)
+
+
+def _files(modules: Iterable[str]) -> list[Path]:
+    paths = (_ROOT.parent / (module.replace(".", "/") + ".py") for module in modules)
+    return [path for path in paths if path.is_file()]

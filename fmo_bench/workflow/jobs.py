@@ -14,6 +14,7 @@ from importlib import import_module
 from pathlib import Path
 
 from fmo_bench.run.locks import machine_lock
+from fmo_bench.support.collector import seldom_collecting
 from fmo_bench.support.errors import InputError
 from fmo_bench.support.files import write_text
 from fmo_bench.workflow.plan import Plan
@@ -89,4 +90,5 @@ def _logging_to(log: str) -> Iterator[None]:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    with seldom_collecting():
+        sys.exit(main(*sys.argv[1:]))

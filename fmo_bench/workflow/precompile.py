@@ -21,6 +21,7 @@ def compile_kernels(plan: Plan) -> None:
             run.settings["solver"],
             run.settings["algebra"],
             cases[run.case]["elements"],
+            max(case["N"] for case in cases.values()),
         )
         for key, run in plan.runs.items()
         if not plan.is_done(key)
@@ -33,13 +34,13 @@ def compile_kernels(plan: Plan) -> None:
         compiler.wait(WARM_UP_SECONDS)
 
 
-def _warm_up_each(wanted: list[tuple[int, str, str, str]]) -> None:
+def _warm_up_each(wanted: list[tuple[int, str, str, str, int]]) -> None:
     from fmo_bench.run.warm_up import warm_up
 
-    for k, solver, algebra, elements in wanted:
+    for k, solver, algebra, elements, unknowns in wanted:
         print(f"k = {k}: {solver}, {algebra}, {elements}", flush=True)
         try:
-            warm_up(k, solver, algebra, elements)
+            warm_up(k, solver, algebra, elements, unknowns)
         except Exception:
             traceback.print_exc()
 

@@ -1,10 +1,15 @@
 """A cache of compiled kernels that several processes and machines can fill at once."""
 
 import contextlib
+import logging
 import uuid
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_LOG = logging.getLogger("fmo_bench.compiling")
 
 
 class SharedCacheFiles(IndexDataCacheFile):
@@ -35,7 +40,20 @@ class SharedCacheFiles(IndexDataCacheFile):
             return {}
 
 
-def share_cache(dispatcher: Any) -> Any:
-    if hasattr(dispatcher, "_cache"):  # with NUMBA_DISABLE_JIT it is a plain function
-        dispatcher._cache._cache_file.__class__ = SharedCacheFiles
-    return dispatcher
+class KernelCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = SharedCacheFiles
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it can compile, which takes longer than a small run."""
+        with self._guard_against_spurious_io_errors():
+            if (found := self._load_overload(signature, context)) is not None:
+                return found
+        _announce_compiling()
+        return None
+
+
+@cache
+def _announce_compiling() -> None:
+    _LOG.info("Compiling kernels for this machine. It is done once, and takes about 20 s.")

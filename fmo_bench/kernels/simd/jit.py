@@ -2,20 +2,20 @@
 
 import os
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numba
 from platformdirs import user_cache_path
 
-from fmo_bench.kernels.simd.bypass import with_bypass
-from fmo_bench.kernels.simd.caching import share_cache
+from fmo_bench.kernels.simd.caching import KernelCache
+from fmo_bench.kernels.simd.linking import InnerCompiler, KernelCompiler
 from fmo_bench.support.digests import source_digest
 
 # Untyped, because Numba's annotations leave out its less common options.
 _njit: Any = numba.njit
 _config: Any = numba.config
-MAX_THREADS: int = _config.NUMBA_NUM_THREADS
 
 
 def _cache_root() -> Path:
@@ -25,44 +25,52 @@ def _cache_root() -> Path:
     return here / "__pycache__" if os.access(here, os.W_OK) else user_cache_path("fmo-bench")
 
 
-def _cached(function: Callable[..., Any], **options: bool) -> Any:
-    # Numba's cache misses edits to a callee in another file, so each version of a module
-    # and its imports gets a folder of its own.
-    previous = _config.CACHE_DIR
-    _config.CACHE_DIR = str(_cache_root() / source_digest(function.__module__))
-    try:
-        return share_cache(_njit(function, cache=True, **_COMMON, **options))
-    finally:
-        _config.CACHE_DIR = previous
+class _LazyCache:
+    """Most kernels are never called in a run, and opening a cache takes several system calls."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._opened, name)
+
+    @cached_property
+    def _opened(self) -> KernelCache:
+        # Numba's cache misses edits to a callee in another file, so each version of a module
+        # and its imports gets a folder of its own.
+        previous = _config.CACHE_DIR
+        _config.CACHE_DIR = str(_cache_root() / source_digest(self._function.__module__))
+        try:
+            return KernelCache(self._function)
+        finally:
+            _config.CACHE_DIR = previous
 
 
 # Without Numba's runtime an allocation fails to compile, and threads share no reference counts.
 _COMMON = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
+_INNER = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A compiled function that Python may call."""
-    return _cached(function)
-
-
-def threaded(function: Callable[..., Any]) -> Any:
-    """A kernel with a `prange` loop over its parts."""
-    return _cached(with_bypass(function), parallel=True)
+    dispatcher = _njit(function, pipeline_class=KernelCompiler, **_COMMON)
+    dispatcher._cache = _LazyCache(function)
+    return dispatcher
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """A function that only compiled code calls."""
-    return _njit(function, no_cpython_wrapper=True, **_COMMON)
+    return _njit(function, **_INNER)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """An inner function merged into its callers, so that its tiles can stay in registers."""
-    return _njit(function, no_cpython_wrapper=True, forceinline=True, **_COMMON)
+    return _njit(function, forceinline=True, **_INNER)
 
 
 def reducing(function: Callable[..., Any]) -> Any:
     """An inner function whose sums may be reordered, so that they vectorise."""
-    return _njit(function, no_cpython_wrapper=True, fastmath={"reassoc"}, **_COMMON)
+    return _njit(function, fastmath={"reassoc"}, **_INNER)
 
 
 @inlined

@@ -4,14 +4,18 @@ Kernels read as scalar code for a single element and run as SIMD code for a bloc
 LLVM maps the vectors to whatever the processor has, so nothing rests on auto-vectorisation.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from fmo_bench.model.arrays import Floats
 
 WIDTH = 16
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -33,6 +37,14 @@ LANES = LanesType("Lanes")
 MASK = MaskType("Mask")
 register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
 register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, BITS))
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector access straddles two."""
+    size = math.prod(shape)
+    storage = np.zeros(size + 8)
+    start = -storage.ctypes.data % 64 // 8
+    return storage[start : start + size].reshape(shape)
 
 
 def repeat(builder: Any, scalar: Any) -> Any:

@@ -1,5 +1,6 @@
 """What the solvers that solve with BᵀB at every step have in common."""
 
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -8,11 +9,16 @@ import numpy as np
 
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.operators import strain_operator
-from fmo_bench.linear.gram_choice import gram_solver
+from fmo_bench.linear.gram_choice import gram_solver, new_gram_solver
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.common.orders import GRAM_SOLVE
 from fmo_bench.solvers.protocol import Settings, Solver
+
+# An element's weight is this power of its trace over the mean, with this floor on that ratio.
+PROFILE_POWER, PROFILE_FLOOR = 0.5, 0.003
+# The weights are set after this many steps, and at most once more each time that the steps double.
+FIRST_WEIGHING = 20
 
 
 class GramStepper(Solver):
@@ -28,6 +34,12 @@ class GramStepper(Solver):
         self.blocks = Blocks(problem, settings.threads)
         self.operator = strain_operator(self.blocks, settings.algebra)
         self.gram = gram_solver(self.blocks)
+        self.profile = self.blocks.zeros() + 1.0
+        """(block, lane): each element's weight in the matrix that `gram` solves with."""
+        self.weighted = False
+        self._next_weighing = (
+            FIRST_WEIGHING if math.isfinite(self.gram.weighing_steps) else math.inf
+        )
         self.forces = np.empty(problem.loads.shape)
         self.steps = self.restarts = 0
         self.counted_flops = 0.0
@@ -41,6 +53,21 @@ class GramStepper(Solver):
         self._solves += len(right_sides)
         self.counted_flops += len(right_sides) * self.gram.solve_flops
         return solved
+
+    def reweigh(self, design: Floats) -> None:
+        """Fit the profile to this design, if that is due. It takes a new solver."""
+        if self.steps < self._next_weighing:
+            return
+        blocks, weights = self.blocks, self.blocks.elements.weights
+        traces = blocks.traces(design)
+        costs = weights * traces
+        profile = (traces * (weights.sum() / costs.sum()) + PROFILE_FLOOR) ** PROFILE_POWER
+        # Where the material is, the weights keep their size.
+        profile *= np.exp(np.vdot(costs, np.log(self.profile / profile)) / costs.sum())
+        self.profile[:], self.weighted = profile, True
+        self.gram = new_gram_solver(self.problem, blocks.parts, profile.ravel()[: self.problem.m])
+        self.counted_flops += self.gram.setup_flops
+        self._next_weighing = max(2 * self.steps, self.steps + self.gram.weighing_steps)
 
     def notes(self, objective: float | None) -> Mapping[str, Any]:
         return {

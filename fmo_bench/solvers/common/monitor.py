@@ -1,5 +1,7 @@
 """A solver's own estimate of its bounds. It steers the steps and is paid for like them."""
 
+import numpy as np
+
 from fmo_bench.kernels.operators import StrainOperator
 from fmo_bench.material.duality import lower_bound
 from fmo_bench.material.search import MaterialSearch
@@ -7,8 +9,9 @@ from fmo_bench.model.arrays import Floats
 
 
 class Monitor:
-    def __init__(self, operator: StrainOperator, stiffness: float) -> None:
-        self._operator = operator
+    def __init__(self, operator: StrainOperator, stiffness: float, profile: Floats) -> None:
+        """`profile` holds the elements' weights in the solver's BᵀB, whatever they become."""
+        self._operator, self._profile = operator, profile[:, None, None]
         self._search = MaterialSearch(operator.blocks)
         self._search.set_floor(1e-8, stiffness)
         self._work = operator.blocks.new_field()
@@ -18,17 +21,31 @@ class Monitor:
     def flops(self) -> float:
         return self._flops + self._search.flops
 
-    def lower(self, displacements: Floats, multipliers: Floats) -> float:
+    def strains(self, displacements: Floats) -> Floats:
+        """In storage that the next call of any method overwrites."""
         self._flops += self._operator.product_flops
-        strains = self._operator.strains(displacements, self._work)
-        return lower_bound(self._search, strains, displacements, multipliers)
+        return self._operator.strains(displacements, self._work)
+
+    def balanced(self, stresses: Floats, correction: Floats) -> Floats:
+        """The stresses in equilibrium, given the solver's solve with their imbalance."""
+        self._flops += 2 * stresses.size
+        balanced = self.strains(correction)
+        balanced *= self._profile
+        balanced += stresses
+        return balanced
+
+    def lower(self, displacements: Floats, multipliers: Floats) -> float:
+        return lower_bound(self._search, self.strains(displacements), displacements, multipliers)
 
     def upper(self, stresses: Floats, correction: Floats, multipliers: Floats) -> float:
-        """The Lagrangian's value on the stresses plus B · correction, at the best scale of λ."""
-        self._flops += self._operator.product_flops + stresses.size
-        corrected = self._operator.strains(correction, self._work)
-        corrected += stresses
-        self._search.load(corrected)
+        """The Lagrangian's value on the balanced stresses, at the best scale of λ."""
+        self._search.load(self.balanced(stresses, correction))
         form = self._operator.blocks.problem.form
         choice = self._search.balance(multipliers, form)
         return form.lagrangian(choice.scaled_multipliers, choice.totals)
+
+    def squared_size(self, field: Floats, multipliers: Floats, power: int) -> float:
+        """Σ λ_j ‖field_j‖², with each element weighted by this power of its profile."""
+        self._flops += 2 * field.size
+        squares = np.einsum("bjrl,bjrl->jbl", field, field).reshape(len(multipliers), -1)
+        return float(multipliers @ squares @ self._profile.ravel() ** power)

@@ -16,6 +16,8 @@ class MultiplierControl:
     def __init__(self, loads: int, usual: float) -> None:
         self._exponents = np.ones(loads)
         self._errors = np.zeros(loads)
+        self.resting = np.zeros(loads, dtype=bool)
+        """The loads whose multipliers lie on their floor."""
         self._range = usual / REACH, usual * REACH
 
     def revise(self, multipliers: Floats, ratios: Floats, gap: float) -> Floats:
@@ -29,4 +31,6 @@ class MultiplierControl:
         steps = (self._exponents * errors).clip(-LARGEST_LOG_STEP, LARGEST_LOG_STEP)
         revised = multipliers * np.exp(steps)
         least = max(1e-8, GAP_SHARE * gap / len(revised)) * revised.max()
+        self.resting = revised <= least
+        self._exponents[self.resting] = 1.0  # an error that the floor keeps alive says nothing
         return np.maximum(revised, least) * (revised.max().clip(*self._range) / revised.max())

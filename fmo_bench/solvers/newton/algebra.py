@@ -6,12 +6,12 @@ from fmo_bench.kernels import scaling
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.family import project_on_family
 from fmo_bench.kernels.fields import least_eigenvalues, strain_to_stress, take_moments
+from fmo_bench.kernels.jacobi import eigen_flops
 from fmo_bench.kernels.operators import StrainOperator
-from fmo_bench.kernels.small import eigen_flops
 from fmo_bench.model.arrays import Floats
 
-# These kernels do not report their sweeps of Jacobi's method, so the usual number is counted.
-USUAL_SWEEPS = {3: 4, 6: 6}
+# These kernels do not report their rotations of Jacobi's method, so the usual number is counted.
+USUAL_ROTATIONS = {3: 10, 6: 80}
 
 
 class Algebra:
@@ -23,7 +23,9 @@ class Algebra:
         self._counted_twice = 2 - self.identity
         self._field_size = problem.L * problem.m * blocks.rows
         self._transform_flops = problem.m * problem.k**2 * (3 * problem.k + 1)
-        self._eigen_flops = eigen_flops(problem.k, problem.m, USUAL_SWEEPS[problem.k] * problem.m)
+        self._eigen_flops = eigen_flops(
+            problem.k, problem.m, USUAL_ROTATIONS[problem.k] * problem.m
+        )
 
     def strains(self, displacements: Floats) -> Floats:
         self.flops += self.operator.product_flops

@@ -1,0 +1,171 @@
+"""B and Bᵀ on one block of elements, for the kernels that fuse them with other work."""
+
+from typing import Any
+
+import numpy as np
+
+from fmo_bench.kernels.blocks import Elements
+from fmo_bench.kernels.simd.jit import inlined, inner, own
+from fmo_bench.kernels.simd.lanes import WIDTH, splat
+from fmo_bench.kernels.simd.tiles import (
+    Tile,
+    as_rows,
+    gather,
+    load,
+    new_square,
+    new_symmetric,
+    new_vector,
+    store,
+)
+from fmo_bench.model.arrays import Floats
+
+
+@inlined
+def _apply(local: Any, nodal: Tile, slots: int, points: int, strain: Tile) -> None:
+    k = len(strain)
+    total = new_vector(strain)
+    for point in range(points):
+        for a in range(k):
+            total[a] = 0.0
+        for slot in range(slots):
+            for a in range(k):
+                total[a] += local[np.uintp((point * k + a) * slots + slot)] * nodal[slot]
+        for a in range(k):
+            strain[point, a] = total[a]
+
+
+@inlined
+def _apply_transposed(local: Any, stress: Tile, slots: int, points: int, nodal: Tile) -> None:
+    k = len(stress)
+    for point in range(points):
+        for slot in range(slots):
+            total = splat(0.0)
+            for a in range(k):
+                total += local[np.uintp((point * k + a) * slots + slot)] * stress[point, a]
+            nodal[slot] += total
+
+
+@inlined
+def _dimension(like: Tile) -> int:
+    return 2 if len(like) == 3 else 3
+
+
+@inlined
+def _apply_gradients(
+    gradients: Any, shear: float, nodal: Tile, nodes: int, points: int, strain: Tile
+) -> None:
+    d, slope = _dimension(strain), new_square(strain)
+    for point in range(points):
+        for a in range(d):
+            for b in range(d):
+                slope[a, b] = 0.0
+        for node in range(nodes):
+            for a in range(d):
+                for b in range(d):
+                    slope[a, b] += (
+                        nodal[node * d + a] * gradients[np.uintp((point * nodes + node) * d + b)]
+                    )
+        for a in range(d):
+            strain[point, a] = slope[a, a]
+        for a in range(len(strain) - d):
+            strain[point, d + a] = shear * (slope[a, (a + 1) % d] + slope[(a + 1) % d, a])
+
+
+@inlined
+def _apply_gradients_transposed(
+    gradients: Any, shear: float, stress: Tile, nodes: int, points: int, nodal: Tile
+) -> None:
+    d, tensor = _dimension(stress), new_symmetric(stress)
+    for point in range(points):
+        for a in range(d):
+            tensor[a, a] = stress[point, a]
+        for a in range(len(stress) - d):
+            tensor[a, (a + 1) % d] = shear * stress[point, d + a]
+        for node in range(nodes):
+            force = new_vector(stress)
+            for a in range(d):
+                force[a] = nodal[node * d + a]
+                for b in range(d):
+                    force[a] += tensor[a, b] * gradients[np.uintp((point * nodes + node) * d + b)]
+            for a in range(d):
+                nodal[node * d + a] = force[a]
+
+
+@inner
+def varied_matrix(elements: Elements, part: int, block: int) -> Tile:
+    """The whole B of a block whose elements differ."""
+    if elements.compact[block] < 0:
+        return as_rows(elements, elements.varied[-1 - elements.source[block]])
+    gradients = as_rows(elements, elements.varied_gradients[elements.compact[block]])
+    matrix, slots = as_rows(elements, elements.matrix_scratch[part]), elements.dofs.shape[1]
+    k, d = len(matrix), _dimension(matrix)
+    for point in range(elements.nig):  # the entries that this leaves alone are always zero
+        for node in range(slots // d):
+            first, corner = (point * (slots // d) + node) * d, point * k * slots + node * d
+            for a in range(d):
+                matrix[corner + a * slots + a] = gradients[first + a]
+            for a in range(k - d):
+                b = (a + 1) % d
+                matrix[corner + (d + a) * slots + a] = elements.shear * gradients[first + b]
+                matrix[corner + (d + a) * slots + b] = elements.shear * gradients[first + a]
+    return matrix
+
+
+@inlined
+def read_strain(elements: Elements, part: int, block: int, source: Floats, strain: Tile) -> None:
+    """strain = B x on one block, where `source` is x, or all of B x in dense algebra."""
+    rows, slots = elements.nig * len(strain), elements.dofs.shape[1]
+    if elements.dense:
+        for row in range(rows):
+            strain[row] = load(source, (block * rows + row) * WIDTH)
+        return
+    nodal = as_rows(strain, elements.nodal_scratch[own(part)])
+    for slot in range(slots):
+        run = elements.runs[block, slot]
+        nodal[slot] = load(source, run) if run >= 0 else gather(source, elements.dofs[block, slot])
+    shape, nodes = elements.source[block], slots // _dimension(strain)
+    if elements.compact[block] >= 0 and shape >= 0:
+        shared = elements.gradients[elements.compact[block]]
+        _apply_gradients(shared, elements.shear, nodal, nodes, elements.nig, strain)
+    elif elements.compact[block] >= 0:
+        gradients = as_rows(strain, elements.varied_gradients[elements.compact[block]])
+        _apply_gradients(gradients, elements.shear, nodal, nodes, elements.nig, strain)
+    elif shape >= 0:
+        _apply(elements.shapes[shape], nodal, slots, elements.nig, strain)
+    else:
+        _apply(as_rows(strain, elements.varied[-1 - shape]), nodal, slots, elements.nig, strain)
+
+
+@inlined
+def spread_stress(elements: Elements, part: int, block: int, stress: Tile, sink: Floats) -> None:
+    """Add one block's Bᵀ stress to `sink`, or leave the stress there in dense algebra."""
+    rows, slots = elements.nig * len(stress), elements.dofs.shape[1]
+    if elements.dense:
+        for row in range(rows):
+            store(sink, (block * rows + row) * WIDTH, stress[row])
+        return
+    forces = elements.nodal_scratch[own(part)]
+    nodal = as_rows(stress, forces)
+    for slot in range(slots):
+        nodal[slot] = 0.0
+    shape, nodes = elements.source[block], slots // _dimension(stress)
+    if elements.compact[block] >= 0 and shape >= 0:
+        shared = elements.gradients[elements.compact[block]]
+        _apply_gradients_transposed(shared, elements.shear, stress, nodes, elements.nig, nodal)
+    elif elements.compact[block] >= 0:
+        gradients = as_rows(stress, elements.varied_gradients[elements.compact[block]])
+        _apply_gradients_transposed(gradients, elements.shear, stress, nodes, elements.nig, nodal)
+    elif shape >= 0:
+        _apply_transposed(elements.shapes[shape], stress, slots, elements.nig, nodal)
+    else:
+        local = as_rows(stress, elements.varied[-1 - shape])
+        _apply_transposed(local, stress, slots, elements.nig, nodal)
+    dofs = elements.dofs[block]
+    for slot in range(slots):
+        # The sink is shifted by one, so that fixed unknowns land in its first entry.
+        run = elements.runs[block, slot]
+        if run >= 0:
+            store(sink, run + 1, load(sink, run + 1) + nodal[slot])
+            continue
+        for lane in range(WIDTH):
+            sink[np.uintp(dofs[slot, lane] + 1)] += forces[slot, lane]
