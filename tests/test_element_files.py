@@ -13,7 +13,7 @@ import yaml
 from case_files import cantilever, saved
 from matplotlib.quiver import Quiver
 from own_meshes import patchwork
-from problems import compliances
+from problems import compliances, known, stiffness
 from running import ROOT
 
 import fmo_bench
@@ -21,6 +21,7 @@ from benchmarks.irregular_meshes import write_irregular
 from fmo_bench.formats import vtu
 from fmo_bench.formats.design_writers import write_design
 from fmo_bench.formats.pictures.drawing import draw_design
+from fmo_bench.linear import iterative
 from fmo_bench.run.result import stored_design
 
 RINGS = Path(__file__).parent / "second_order"
@@ -158,18 +159,27 @@ def test_a_recheck_needs_to_know_where_the_loads_act(command):
     assert status == 2 and "Convert the case file again" in message
 
 
-def test_a_large_design_takes_its_displacements_from_the_proof(tmp_path, monkeypatch, caplog):
-    result = fmo_bench.solve(fmo_bench.build(cantilever(box([8, 4]))), tol=1e-6)
-    write_design(result.problem, stored_design(result), tmp_path / "exact.vtu")
-    monkeypatch.setitem(vtu.FACTORISED_UNKNOWNS, 2, 0)
-    write_design(result.problem, stored_design(result), tmp_path / "estimated.vtu")
-    exact, estimated = (
-        meshio.read(tmp_path / f"{n}.vtu").point_data["displacement_1"]
-        for n in ("exact", "estimated")
+@pytest.mark.parametrize("proved", [True, False])
+@pytest.mark.parametrize("name", ["bracket", "block"])
+def test_a_large_designs_displacements_need_no_factorisation(
+    tmp_path, monkeypatch, caplog, name, proved
+):
+    result = fmo_bench.solve(known(name))
+    problem, stored = result.problem, stored_design(result)
+    exact = np.linalg.solve(stiffness(problem, result.design).toarray(), problem.loads.T).T
+    monkeypatch.setitem(vtu.FACTORISED_UNKNOWNS, problem.dimension, 0)
+    monkeypatch.setattr(vtu, "displacements", None)
+    write_design(
+        problem, stored if proved else stored._replace(certificate=None), tmp_path / "d.vtu"
     )
-    assert (
-        "estimates" in caplog.text and np.abs(estimated - exact).max() < 1e-2 * np.abs(exact).max()
-    )
+    written = meshio.read(tmp_path / "d.vtu").point_data
+    for load, moved in enumerate(map(problem.mesh.nodal, exact), start=1):
+        error = written[f"displacement_{load}"][:, : problem.dimension] - moved
+        assert np.abs(error).max() < 1e-2 * np.abs(moved).max()
+    assert "estimates" not in caplog.text
+    monkeypatch.setattr(iterative, "MOST_STEPS", 3)
+    write_design(problem, stored._replace(certificate=None), tmp_path / "d.vtu")
+    assert "estimates" in caplog.text
 
 
 @pytest.mark.parametrize("elements", ["linear", "quadratic", "equilibrium"])

@@ -162,7 +162,7 @@ def test_a_part_that_hangs_on_hinges_is_refused():
     ],
 )
 def test_a_cycle_is_symmetric_and_never_overshoots(tmp_path, monkeypatch, elements, mesh, least):
-    monkeypatch.setattr(gram_choice, "DIRECT_ENTRIES", 0)
+    monkeypatch.setattr(gram_choice, "_most_entries", lambda matrix: 0)
     monkeypatch.setattr(gram_choice, "DIRECT_BOX_UNKNOWNS", 0)
     dimension = len(mesh if isinstance(mesh, list) else mesh["cells"])
     if isinstance(mesh, list):
@@ -190,7 +190,7 @@ def test_multigrid_on_two_threads_gives_the_direct_optimum(tmp_path, monkeypatch
     mesh = write_irregular(tmp_path / "m.msh", [2, 1], cells, simplices=True)
     problem = fmo_bench.build(cantilever(mesh, elements=elements))
     direct = fmo_bench.solve(problem)
-    monkeypatch.setattr(gram_choice, "DIRECT_ENTRIES", 1000)
+    monkeypatch.setattr(gram_choice, "_most_entries", lambda matrix: 1000)
     result = fmo_bench.solve(problem, threads=2)
     assert result.status == "optimal" and "multigrid" in result.row["linear_solver"]
     assert_verified(result)

@@ -38,6 +38,7 @@ class Judge:
         self._repair = Repair(self._operator, self._search, tol)
         self._raw = RawCompliance(self._blocks)
         self._raw_design, self._stresses = self._blocks.new_design(), self._blocks.new_field()
+        self._strains = self._blocks.new_field()
 
     @property
     def gap(self) -> float | None:
@@ -56,16 +57,16 @@ class Judge:
     def examine(self, iterate: Iterate) -> None:
         """Improve both bounds from a checked iterate in standard terms."""
         blocks, multipliers = self._blocks, iterate.multipliers
-        self._raw_design = blocks.pack_design(iterate.design)
+        blocks.pack_design(iterate.design, self._raw_design)
         moved = self._displacements(iterate)
-        strains = self._operator.strains(moved, blocks.new_field())
+        strains = self._operator.strains(moved, self._strains)
         if multipliers is not None:
             self._raise_bound(strains, moved, multipliers)
         if iterate.stresses is None:
             self._stresses[:] = strains
             strain_to_stress(blocks.elements, self._raw_design, self._stresses)
         else:
-            self._stresses = blocks.pack_field(iterate.stresses)
+            blocks.pack_field(iterate.stresses, self._stresses)
         repaired = self._repair.attempt(
             self._stresses, multipliers, self.lower_bound, self.objective, work=strains
         )

@@ -25,6 +25,7 @@ class Repaired(NamedTuple):
 
     multipliers: Floats
     design: Floats | None = None
+    """In storage that the next attempt overwrites."""
     compliances: Floats = np.empty(0)
     """Upper bounds on the design's."""
 
@@ -36,6 +37,7 @@ class Repair:
         self._operator, self._search = operator, search
         self._blocks, self._problem = operator.blocks, operator.blocks.problem
         self._form, self._cost_range = self._problem.form, self._problem.cost_range
+        self._design = self._blocks.new_design()
         # The share of the objective that the certificate may spend on its own safety margins.
         self._slack = float(np.clip(tol / 200, 1e-8, 5e-6))
 
@@ -87,7 +89,7 @@ class Repair:
         """The proof of feasibility. It relies on no total that the search computed."""
         blocks, form = self._blocks, self._form
         if form.objective(choice.totals) < upper:
-            design = self._search.design(choice, blocks.new_design())
+            design = self._search.design(choice, self._design)
             with np.errstate(invalid="ignore"):
                 roots = np.sqrt(stress_compliances(blocks, design, stresses))
             totals = Totals(blocks.cost(design), (roots + charge) ** 2 * (1 + MARGIN / 2))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fmo_bench.fem.domain import Domain
+from fmo_bench.formats.confinement import read_confined
 from fmo_bench.formats.meshes.cleaning import clean
 from fmo_bench.formats.meshes.companions import MAX_MESH_BYTES, mesh_format
 from fmo_bench.formats.meshes.stated import MeshFault, StatedMesh
@@ -45,6 +46,4 @@ def _reader(format_name: str) -> Callable[[Path], StatedMesh]:
         from fmo_bench.formats.nastran.bulk import read_nastran
 
         return read_nastran
-    from fmo_bench.formats.confinement import read_confined
-
     return read_confined

@@ -53,7 +53,8 @@ def write_vtu(problem: Problem, mesh: Mesh, stored: StoredDesign, path: str | Pa
         cell_data={name: by_cell_type(mesh.cells, values) for name, values in cell_data.items()},
     )
     with atomic_path(path) as scratch:
-        meshio.vtu.write(scratch, grid, header_type="UInt64")
+        # Compressing would take longer than all the rest, and floats shrink little.
+        meshio.vtu.write(scratch, grid, header_type="UInt64", compression=None)
         # meshio writes no field data, so the stamp is a closing comment.
         with scratch.open("a", encoding="ascii") as stream:
             version = FORMAT_VERSIONS[problem.dimension]

@@ -151,10 +151,11 @@ class Blocks:
         """(block, lane) from one value for each element; the spare lanes repeat the last."""
         return self._padded(values, values[-1])
 
-    def pack_design(self, matrices: Floats) -> Floats:
+    def pack_design(self, matrices: Floats, out: Floats | None = None) -> Floats:
         k, m = self.problem.k, self.problem.m
         lower = np.ravel_multi_index(np.tril_indices(k), (k, k)).astype(np.int32)
-        design, rows = self.new_design(), self.pack(np.arange(m, dtype=np.int32))
+        design = self.new_design() if out is None else out
+        rows = self.pack(np.arange(m, dtype=np.int32))
         flat = read_only(np.asarray(matrices, float).reshape(m, -1))
         interleave(flat, rows, lower, design[:, None], 0, self.parts)
         return design

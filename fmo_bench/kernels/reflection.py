@@ -35,7 +35,7 @@ COMPLIANCE, CHANGE = range(2)
 ROTATIONS, COST = range(2)
 
 
-class Step(NamedTuple):
+class StepSizes(NamedTuple):
     penalty: float
     relaxation: float
     tolerance: float  # of the eigenproblems
@@ -109,7 +109,7 @@ def _step_part(
     elements: Elements,
     state: Stresses,
     source: Floats,
-    step: Step,
+    step: StepSizes,
     sinks: Floats,
     part: int,
 ) -> None:
@@ -150,7 +150,7 @@ def step_stresses(
     elements: Elements,
     state: Stresses,
     source: Floats,
-    step: Step,
+    step: StepSizes,
     sinks: Floats,
 ) -> None:
     """The material step on Z = S + p B u, with Bᵀ(2S⁺ − S) left in `sinks`."""

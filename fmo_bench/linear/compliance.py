@@ -35,12 +35,12 @@ def threaded_unit_compliances(standard: Problem) -> Floats:
         return unit_compliances(standard, threads=threads)
 
 
-def solving_terms(problem: Problem) -> StandardTerms:
+def solving_terms(problem: Problem, renumber: bool = True) -> StandardTerms:
     """Standard terms in which the fixed cells are about as stiff as the design will be.
 
     BᵀB then resembles A(E), and one penalty suits all elements.
     """
-    numbering = local_numbering(problem)
+    numbering = local_numbering(problem) if renumber else None
     terms = StandardTerms(problem, numbering=numbering)
     if problem.fixed is None:
         return terms

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from fmo_bench.kernels import panels, stencils
+from fmo_bench.kernels import row_panels, stencils
 from fmo_bench.linear.direct import Elimination, factorised
 from fmo_bench.linear.repeating import Repeating
 from fmo_bench.model.arrays import Floats
@@ -57,8 +57,10 @@ class _Level:
             self._stored = matrix.stencils, stencils.plain_rows(up), stencils.plain_rows(down)
         else:
             # The cycle waits for memory, and rounding only adds noise that it smooths away.
-            self._kernels = panels
-            self._stored = tuple(panels.as_panels(each, np.float32) for each in (matrix, up, down))
+            self._kernels = row_panels
+            self._stored = tuple(
+                row_panels.as_panels(each, np.float32) for each in (matrix, up, down)
+            )
             damping = self._stored[0].damping
         self.first_step = self.weights[0] * damping
         self.x, self._spare = np.empty((2, up.shape[0]))
@@ -96,7 +98,7 @@ class Multigrid:
         self.levels: list[_Level] = []
         self.setup_flops, self._parts = 0.0, max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
         self._exact = (
-            None if isinstance(matrix, Repeating) else panels.as_panels(matrix, np.float64)
+            None if isinstance(matrix, Repeating) else row_panels.as_panels(matrix, np.float64)
         )
         for coarsen in coarsenings:
             for up, coarse in coarsen(matrix):
@@ -135,5 +137,5 @@ class Multigrid:
         if self._exact is None:
             return self.levels[0].residual(x, right_side)
         out = np.empty_like(x)
-        panels.relax(self._exact, x, right_side, 0.0, out, (self._parts, 1))
+        row_panels.relax(self._exact, x, right_side, 0.0, out, (self._parts, 1))
         return out

@@ -12,7 +12,7 @@ from fmo_bench.model.problem import Problem
 _BITS_PER_LOOKUP, _LOOKUPS = 7, 3
 
 
-class Numbering(NamedTuple):
+class Renumbering(NamedTuple):
     """For each new element and unknown, its old number."""
 
     elements: Indices
@@ -53,7 +53,7 @@ def _morton_keys(points: Floats) -> np.ndarray:
     return keys
 
 
-def local_numbering(problem: Problem) -> Numbering | None:
+def local_numbering(problem: Problem) -> Renumbering | None:
     """Elements along a curve, and unknowns as they reach them. None for a box, which is regular."""
     if problem.mesh is None or problem.mesh.grid:
         return None
@@ -71,10 +71,10 @@ def local_numbering(problem: Problem) -> Numbering | None:
     if together > 1:  # the simplices' inner unknowns come before all others
         first_user[problem.m // together * simplex_slots(problem.dimension)[0] :] += problem.m
     unknowns = np.argsort(first_user[:-1], kind="stable")
-    return Numbering(elements.astype(np.int32), unknowns.astype(np.int32))
+    return Renumbering(elements.astype(np.int32), unknowns.astype(np.int32))
 
 
-def renumbered(problem: Problem, numbering: Numbering) -> Problem:
+def renumbered(problem: Problem, numbering: Renumbering) -> Problem:
     """The same problem, for solving only: its mesh no longer knows of supports and loads."""
     mesh, order = problem.mesh, numbering.elements
     assert mesh is not None

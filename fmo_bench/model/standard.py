@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from fmo_bench.model.arrays import Floats, Indices
-from fmo_bench.model.locality import Numbering, ranks, renumbered
+from fmo_bench.model.locality import Renumbering, ranks, renumbered
 from fmo_bench.model.problem import Problem
 
 
@@ -22,7 +22,7 @@ class StandardTerms:
         self,
         original: Problem,
         fixed_stiffness: float | None = None,
-        numbering: Numbering | None = None,
+        numbering: Renumbering | None = None,
     ) -> None:
         """Fixed cells become `fixed_stiffness` · I; by default each keeps its trace."""
         self.original, self._numbering = original, numbering

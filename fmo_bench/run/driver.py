@@ -66,7 +66,7 @@ def solve(
     compiled = algebra == "sparse" and kind.threaded_by == "numba"
     parts = useful_threads(problem, threads)
     with thread_counts(parts if compiled else 1, 1 if compiled else threads):
-        run = _Run(problem, label, settings, raw_history)
+        run = _Run(problem, kind, label, settings, raw_history)
         try:
             run.execute(kind, on_checkpoint)
         except KeyboardInterrupt:
@@ -79,7 +79,9 @@ def solve(
 
 
 class _Run:
-    def __init__(self, problem: Problem, label: str, settings: Settings, raw: bool) -> None:
+    def __init__(
+        self, problem: Problem, kind: type[Solver], label: str, settings: Settings, raw: bool
+    ) -> None:
         self.problem, self.settings, self.raw_history = problem, settings, raw
         self.clocks = Clocks()
         self.steps, self._stalled = 0, False
@@ -94,7 +96,8 @@ class _Run:
         }
         with self.clocks.running("setup"):
             # A new object, so no factorisation made for an earlier run shortens this one's setup.
-            self.terms = solving_terms(problem)
+            # Another library orders the unknowns for itself.
+            self.terms = solving_terms(problem, renumber=not kind.runs_outside)
         with self.clocks.running("certify"):
             self.judge = Judge(self.terms, settings.threads, settings.tol)
 

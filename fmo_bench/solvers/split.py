@@ -13,7 +13,7 @@ from fmo_bench.kernels.reflection import (
     COMPLIANCE,
     COST,
     ROTATIONS,
-    Step,
+    StepSizes,
     Stresses,
     splitting_flops,
     step_stresses,
@@ -92,7 +92,7 @@ class Splitting(GramStepper):
         """Step the stresses; return f − Bᵀ(2S⁺ − S)."""
         operator, source = self.operator, self.operator.source(self._displacements)
         designs = relaxation == 1.0 and self.steps >= self._polishing.ended
-        step = Step(float(penalty), relaxation, float(EIGEN_SHARE * self._gap), designs)
+        step = StepSizes(float(penalty), relaxation, float(EIGEN_SHARE * self._gap), designs)
         step_stresses(operator.elements, state, source, step, operator.sinks)
         operator.collect(self.forces)
         return np.subtract(self.problem.loads, self.forces, out=self.forces)
@@ -155,7 +155,7 @@ class Splitting(GramStepper):
         stresses, multipliers = self._state.current, self._state.multipliers
         value = self._form.lagrangian(multipliers, corrected)
         upper = self._monitor.upper(stresses, self.solve_gram(imbalance), multipliers)
-        self._reviewed, self._upper = self.steps, upper
+        gain, self._reviewed, self._upper = self._upper - upper, self.steps, upper
         lower = self._lower()
         if upper > 2 * objective:
             return  # these stresses fit no design yet, so the errors say nothing
@@ -168,7 +168,9 @@ class Splitting(GramStepper):
             gap = abs(1 - self._best.value / upper)
             self._gap = min(self._gap / (2 if upper < self._best.value else 1), gap)
         if not self.ripe:
-            finishing = abs(upper - value) < FINISHING_SHARE * self.settings.tol * upper
+            finishing = (
+                min(abs(upper - value), abs(gain)) < FINISHING_SHARE * self.settings.tol * upper
+            )
             self._polishing.consider(self.steps, finishing)
 
     def _lower(self) -> float:
@@ -193,15 +195,16 @@ class Splitting(GramStepper):
     def iterate(self) -> Iterate:
         """The last review's point if no cycle has run since; else an unrelaxed step on a copy."""
         state, stresses, bound = self._state, self._mark.stresses, self._best
-        if self._reviewed != self.steps or not math.isfinite(bound.value):
+        if self._polishing.active:
+            bound = self._better(self._displacements)
+        elif self._reviewed != self.steps or not math.isfinite(bound.value):
             stresses = state.current.copy()
             forces = self._reflect(state._replace(current=stresses), self._penalty, 1.0)
-            moved = self._displacements + self.gram.approximate(forces) / self._penalty
+            bound = self._better(
+                self._displacements + self.gram.approximate(forces) / self._penalty
+            )
             state.load_sums.fill(0.0)
             state.sums.fill(0.0)
-            polished = self._polishing.ended > 0
-            if not polished or self._monitor.lower(moved, state.multipliers) > bound.value:
-                bound = Bound(math.nan, moved, state.multipliers)
         if self.weighted:  # the judge would balance them without regard to where the material is
             correction = self.gram.approximate(self.problem.loads - self.operator.forces(stresses))
             stresses = self._monitor.balanced(stresses, correction)
@@ -211,6 +214,13 @@ class Splitting(GramStepper):
             multipliers=bound.multipliers.copy(),
             stresses=self.blocks.unpack_field(stresses),
         )
+
+    def _better(self, moved: Floats) -> Bound:
+        """These displacements, unless polishing has given better ones."""
+        multipliers, polished = self._state.multipliers, self._polishing.ended > 0
+        if polished and not self._monitor.lower(moved, multipliers) > self._best.value:
+            return self._best
+        return Bound(math.nan, moved, multipliers)
 
     def notes(self, objective: float | None) -> Mapping[str, Any]:
         return {**super().notes(objective), "tau": self._penalty / 2}

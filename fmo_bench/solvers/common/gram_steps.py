@@ -15,8 +15,8 @@ from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.common.orders import GRAM_SOLVE
 from fmo_bench.solvers.protocol import Settings, Solver
 
-# An element's weight is this power of its trace over the mean, with this floor on that ratio.
-PROFILE_POWER, PROFILE_FLOOR = 0.5, 0.003
+# An element's weight is this power of its trace over the mean, within these bounds on that ratio.
+PROFILE_POWER, PROFILE_FLOOR, PROFILE_CEILING = 0.5, 0.003, 1e4
 # The weights are set after this many steps, and at most once more each time that the steps double.
 FIRST_WEIGHING = 20
 
@@ -61,7 +61,10 @@ class GramStepper(Solver):
         blocks, weights = self.blocks, self.blocks.elements.weights
         traces = blocks.traces(design)
         costs = weights * traces
-        profile = (traces * (weights.sum() / costs.sum()) + PROFILE_FLOOR) ** PROFILE_POWER
+        if not 0 < (mean := costs.sum() / weights.sum()) < math.inf:
+            return  # the fixed cells may need no help at all
+        ratios = np.minimum(traces, PROFILE_CEILING * mean) / mean
+        profile = (ratios + PROFILE_FLOOR) ** PROFILE_POWER
         # Where the material is, the weights keep their size.
         profile *= np.exp(np.vdot(costs, np.log(self.profile / profile)) / costs.sum())
         self.profile[:], self.weighted = profile, True

@@ -20,7 +20,7 @@ from fmo_bench.model.arrays import Floats, Indices
 HEIGHT = 3
 
 
-class Panels(NamedTuple):
+class RowPanels(NamedTuple):
     first_rows: Indices  # (panels + 1,)
     starts: Indices  # (panels + 1,), into `columns`
     columns: Indices
@@ -47,7 +47,7 @@ def _group_rows(starts: Indices, columns: Indices, first_rows: Indices) -> int:
 
 
 @kernel
-def _fill(starts: Indices, columns: Indices, values: Floats, panels: Panels) -> None:
+def _fill(starts: Indices, columns: Indices, values: Floats, panels: RowPanels) -> None:
     shrink = 1.0 / panels.scale
     for panel in range(len(panels.starts) - 1):
         first, start = panels.first_rows[panel], np.intp(panels.starts[panel])
@@ -61,7 +61,7 @@ def _fill(starts: Indices, columns: Indices, values: Floats, panels: Panels) -> 
             panels.damping[row] = 1.0 / total
 
 
-def as_panels(matrix: sp.csr_array, precision: type) -> Panels:
+def as_panels(matrix: sp.csr_array, precision: type) -> RowPanels:
     starts, columns = (
         each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices)
     )
@@ -72,7 +72,7 @@ def as_panels(matrix: sp.csr_array, precision: type) -> Panels:
     size = int(own[-1])
     values: np.ndarray = np.zeros(HEIGHT * size + 1, precision)
     scale = 2.0 ** math.frexp(max(matrix.data.max(), -matrix.data.min()))[1]
-    panels = Panels(
+    panels = RowPanels(
         first_rows, own, np.zeros(size, np.int32), values, scale, np.empty(matrix.shape[0])
     )
     _fill(starts, columns, matrix.data, panels)
@@ -80,7 +80,7 @@ def as_panels(matrix: sp.csr_array, precision: type) -> Panels:
 
 
 @inlined
-def _products(matrix: Panels, panel: int, x: Floats) -> tuple[float, float, float]:
+def _products(matrix: RowPanels, panel: int, x: Floats) -> tuple[float, float, float]:
     start, stop = matrix.starts[panel], matrix.starts[panel + 1]
     first, second, third = triple_products(matrix.values, matrix.columns, x, start, stop)
     return matrix.scale * first, matrix.scale * second, matrix.scale * third
@@ -88,7 +88,7 @@ def _products(matrix: Panels, panel: int, x: Floats) -> tuple[float, float, floa
 
 @inner
 def _relax_part(
-    matrix: Panels, x: Floats, b: Floats, weight: float, out: Floats, parts: int, part: int
+    matrix: RowPanels, x: Floats, b: Floats, weight: float, out: Floats, parts: int, part: int
 ) -> None:
     for panel in range(*share(len(matrix.starts) - 1, part, parts)):
         products, first = _products(matrix, panel, x), matrix.first_rows[panel]
@@ -99,7 +99,7 @@ def _relax_part(
 
 @kernel
 def relax(
-    matrix: Panels, x: Floats, b: Floats, weight: float, out: Floats, sharing: Sharing
+    matrix: RowPanels, x: Floats, b: Floats, weight: float, out: Floats, sharing: Sharing
 ) -> None:
     """As `stencils.relax`."""
     in_parts(bind(_relax_part, (matrix, x, b, weight, out, sharing[0])), sharing[0])
@@ -107,7 +107,7 @@ def relax(
 
 @inner
 def _transfer_part(
-    matrix: Panels, x: Floats, add: bool, out: Floats, parts: int, part: int
+    matrix: RowPanels, x: Floats, add: bool, out: Floats, parts: int, part: int
 ) -> None:
     for panel in range(*share(len(matrix.starts) - 1, part, parts)):
         products, first = _products(matrix, panel, x), matrix.first_rows[panel]
@@ -116,6 +116,6 @@ def _transfer_part(
 
 
 @kernel
-def transfer(matrix: Panels, x: Floats, add: bool, out: Floats, sharing: Sharing) -> None:
+def transfer(matrix: RowPanels, x: Floats, add: bool, out: Floats, sharing: Sharing) -> None:
     """As `stencils.transfer`."""
     in_parts(bind(_transfer_part, (matrix, x, add, out, sharing[0])), sharing[0])
