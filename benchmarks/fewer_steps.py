@@ -14,7 +14,7 @@ from fmo_bench.formats.npz.converted_case import save_problem
 
 SLOW = {"tets_one": 1e-3, "tets_three": 1e-3, "small-second-load": 1e-4}
 FIRST_SEED = 1000  # seeds below 300 tuned the solvers
-MOST_STEPS = 20_000
+MOST_STEPS = 12_000
 _COUNT = f"""
 import json, sys, fmo_bench
 for solver, tol, files in json.loads(sys.argv[1]):

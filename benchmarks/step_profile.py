@@ -6,7 +6,7 @@ import numpy as np
 from benchmarks.common import best_seconds, cantilever
 from fmo_bench import Settings
 from fmo_bench.kernels.averaging import move, respond
-from fmo_bench.kernels.reflection import step_stresses
+from fmo_bench.kernels.reflection import StepSizes, step_stresses
 from fmo_bench.kernels.simd.threads import thread_counts
 from fmo_bench.solvers.dual_averaging import SimpleAverages
 from fmo_bench.solvers.split import RELAXATION, Splitting
@@ -35,20 +35,25 @@ def profile(cells: list[int], limit: float) -> None:
     state, operator, moved = split._state, split.operator, split._displacements
     elements, sinks = operator.elements, operator.sinks
     step = best_seconds(lambda: split.advance(20), 2) / 20
+    sizes = StepSizes(split._penalty, RELAXATION, 1e-6, False)
     averages = SimpleAverages(problem, Settings(threads=THREADS))
     averages.advance(100)
     primal, tensor = averages.primal, averages.primal.design.nbytes
     bounds, nodal = 3 * elements.weights.nbytes, 3 * moved.nbytes + elements.runs.nbytes
+    # Eigenvectors are already exact when a kernel is repeated, so these times leave out rotations.
     # Each kernel with the bytes that it cannot avoid reading or writing once.
     kernels = {
         "split: elements": (
-            lambda: step_stresses(elements, state, moved, split._penalty, RELAXATION, sinks),
-            2 * state.current.nbytes + nodal + bounds,
+            lambda: step_stresses(elements, state, moved, sizes, sinks),
+            2 * (state.current.nbytes + state.axes.nbytes) + nodal + bounds,
         ),
         "split: collect": (lambda: operator.collect(split.forces), None),
         "split: V-cycle": (lambda: split.gram.approximate(problem.loads), None),
         "DA: respond": (lambda: respond(elements, primal, moved, sinks), 2 * tensor + nodal),
-        "DA: move": (lambda: move(elements, primal, 1e-12, 1e-3), 7 * tensor + bounds),
+        "DA: move": (
+            lambda: move(elements, primal, 1e-12, 1e-3),
+            7 * tensor + 2 * primal.axes.nbytes + bounds,
+        ),
     }
     print(f"{problem.name}: a split step takes {1e3 * step:.1f} ms, restarts and reviews included")
     for name, (work, traffic) in kernels.items():

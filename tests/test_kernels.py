@@ -44,6 +44,36 @@ def test_the_projection_is_accurate_on_any_spectrum(cells, scale):
     )
 
 
+def test_eigenvectors_that_are_carried_over_stay_accurate():
+    problem = beam([4, 2, 2], material={"min_eigenvalue": 0.01, "max_trace": 1.5})
+    blocks, rng = Blocks(problem), np.random.default_rng(0)
+    state, matrices = new_primal(blocks, blocks.new_design(), 1), np.zeros((problem.m, 6, 6))
+    for step in range(3_000):
+        change = rng.standard_normal(matrices.shape) * 10.0 ** -(step % 8)
+        matrices = 0.99 * matrices + 0.1 * (change + change.transpose(0, 2, 1))
+        state.gradient_sum[:] = blocks.pack_design(0.01 * np.eye(6) - matrices)
+        state.axes[..., 0] *= np.nan if step == 2_000 else 1.0
+        move(blocks.elements, state, 0.0, 1.0)
+    assert np.abs(blocks.unpack_design(state.design) - project(problem, matrices)).max() < 1e-11
+
+
+@pytest.mark.parametrize("scale", [1e-60, 1.0, 1e60])
+@pytest.mark.parametrize("cells", [[5, 4], [3, 2, 2]])
+def test_the_closed_form_for_one_load_at_one_point(cells, scale):
+    problem = beam(cells, mesh={"box": cells, "cells": cells, "simplices": True})
+    blocks, k = Blocks(problem), problem.k
+    stresses = np.random.default_rng(0).standard_normal((problem.m, k))
+    stresses[: 2 * k + 1] = [*np.eye(k), *-np.eye(k), np.zeros(k)]
+    search = MaterialSearch(blocks)
+    search.load(blocks.pack_field(scale * stresses[None, :, None]))
+    search.decompose(np.ones(1))
+    axes = search.spectrum.axes.transpose(0, 2, 1).reshape(-1, k, k)[: problem.m]
+    values = search.spectrum.shares.transpose(0, 2, 1).reshape(-1, k)[: problem.m] / scale**2
+    assert blocks.elements.rank_one and np.abs(axes @ axes.mT - np.eye(k)).max() < 1e-14
+    moments = stresses[:, :, None] * stresses[:, None]
+    assert np.abs((axes.mT * values[:, None]) @ axes - moments).max() < 1e-13
+
+
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("name", ["box", "bracket", "block"])
 def test_matrix_free_products_equal_the_matrix(name, threads):

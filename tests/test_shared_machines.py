@@ -1,16 +1,21 @@
 """Limits that a scheduler sets, a kernel cache that others write to, and shared threads."""
 
-import os
 import subprocess
 import sys
+import threading
 
+import numpy as np
+import psutil
 import pytest
 from case_files import saved
-from running import ROOT
+from problems import beam
+from running import ROOT, wait_until
 
-from fmo_bench import load
+from fmo_bench import load, solve
 from fmo_bench.formats.npz.converted_case import save_problem
+from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.patterns import list_incidence
+from fmo_bench.kernels.simd import crew
 from fmo_bench.kernels.simd.caching import SharedCacheFiles
 from fmo_bench.run.isolation import run_isolated
 from fmo_bench.run.task import Task
@@ -123,15 +128,36 @@ if sys.argv[1] == "fork":
 else:
     with ThreadPoolExecutor(4) as pool:
         others = list(pool.map(objective, [1, 2, 1, 2]))
+assert not sys.modules["numba.np.ufunc.parallel"]._is_initialized, "it may need libgomp"
 print(max(abs(each / first - 1) for each in others))
 """
 
 
-@pytest.mark.parametrize(("how", "layer"), [("fork", "default"), ("threads", "workqueue")])
-def test_solving_side_by_side_after_a_first_solve(how, layer):
-    environment = os.environ | {"NUMBA_THREADING_LAYER": layer}
-    done = subprocess.run(
-        [sys.executable, "-c", SOLVES, how], env=environment, capture_output=True, text=True
-    )
+@pytest.mark.parametrize("how", ["fork", "threads"])
+def test_solving_side_by_side_after_a_first_solve(how):
+    done = subprocess.run([sys.executable, "-c", SOLVES, how], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-2000:]
     assert float(done.stdout) < 1e-3
+
+
+def history_on_three_threads():
+    result = solve(beam([64, 32]), threads=3, tol=0, max_iter=60)
+    return [(each["objective"], each["lower_bound"]) for each in result.history]
+
+
+def test_no_kernel_waits_for_a_thread_that_gets_no_core(monkeypatch):
+    """The worst that a busy machine can do. The caller takes the parts, and no digit changes."""
+    helped = history_on_three_threads()
+    monkeypatch.setattr(crew, "_work_at", lambda desk, part: None)
+    assert history_on_three_threads() == helped
+
+
+def test_idle_helpers_sleep_and_end_with_the_run():
+    before = threading.active_count()
+    blocks = Blocks(beam([64, 32]), 3)
+    with crew.crew(3):
+        (helper, _) = (each for each in threading.enumerate() if "_work_at" in each.name)
+        for _ in range(3):
+            wait_until(lambda: psutil.Process(helper.native_id).status() == "sleeping", 60)
+            assert (blocks.unpack_design(blocks.isotropic(2.0)) == 2 * np.eye(3)).all()
+    assert threading.active_count() == before

@@ -82,6 +82,11 @@ def _mesh(domain: Domain, file: str) -> Iterator[str]:
     yield f"mesh: {{file: {_quoted(file)}}}"
 
 
+def _unquoted(text: str) -> str:
+    """Escaped in the same way, for a comment."""
+    return _quoted(text).removeprefix('"').removesuffix('"')
+
+
 def _contents(domain: Domain, name: str) -> str:
     counts = {
         "cell": len(domain.cell_groups.get(name, ())),
@@ -120,7 +125,7 @@ def _conditions(domain: Domain, deck: DeckProblem | None) -> Iterator[str]:
     yield from _example(domain, SUPPORTS, active=not len(held) and SUPPORTS not in spoiled)
     if deck and loaded:
         yield "# Without 'loads', the deck's are used:"
-        yield from _listing([f"{_quoted(step.title)[1:-1]}: {_summary(step)}" for step in loaded])
+        yield from _listing([f"{_unquoted(step.title)}: {_summary(step)}" for step in loaded])
     for name in dict.fromkeys(each.name for each in (deck.rigids if deck else [])[:3]):
         yield f"# {name} is kept as a rigid body."
     yield from _example(domain, LOADS, active=not loaded and LOADS not in spoiled)

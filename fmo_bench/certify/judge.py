@@ -125,7 +125,8 @@ class Judge:
             self.proof = Proof(self._terms.in_original_order(moved), multipliers.copy())
 
     def _keep(self, design: Floats, compliances: Floats) -> None:
-        self.design = self._terms.original_design(self._blocks.unpack_design(design))
+        tensors = self._blocks.unpack_design(design, self._terms.original_places)
+        self.design = self._terms.original_design(tensors)
         cost = self._terms.original.cost(self.design)
         self.objective = self._form.objective(Totals(cost, compliances))
         self.totals = Totals(cost, compliances * self._terms.limit_shares)

@@ -8,7 +8,7 @@ import numpy as np
 from fmo_bench.fem.cuts import into_simplices, split_at_centroids
 from fmo_bench.fem.domain import Domain, bare_domain, position
 from fmo_bench.fem.elements import element_dofs, element_shapes
-from fmo_bench.fem.loading import load_vectors, working_cases
+from fmo_bench.fem.loading import load_vectors, working_loads
 from fmo_bench.fem.patches import part_of
 from fmo_bench.fem.restraints import Restraints
 from fmo_bench.fem.rigidity import require_held
@@ -57,11 +57,8 @@ def discretise(domain: Domain, posed: Posed, elements: str, strain: str, origin:
     if posed.titles is None:
         loads = load_vectors(unknowns, applied, origin)
     else:
-        working = working_cases(unknowns, applied, posed.titles, origin)
-        conditions, loads = (
-            conditions.of_cases(working),
-            load_vectors(unknowns, applied, None)[working],
-        )
+        working, loads = working_loads(unknowns, applied, posed.titles, origin)
+        conditions = conditions.of_cases(working)
     return Discrete(
         problem_fields(unknowns, conditions, strain, origin) | {"loads": loads}, parents
     )

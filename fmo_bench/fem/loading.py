@@ -52,16 +52,20 @@ class _Total:
 
 def load_vectors(unknowns: Unknowns, conditions: Conditions, origin: str | None) -> Floats:
     """(L, N). `origin` names the case in messages; without one, the loads are taken as checked."""
-    size = (conditions.case_count, unknowns.count)
-    what = f"{origin or 'loads'}: {size[0]:,} load cases on {size[1]:,} unknowns"
-    require_memory(8 * size[0] * size[1], what, "use fewer load cases or cells.")
-    vectors = np.empty(size)
+    vectors = _room(unknowns, conditions, origin or "loads")
     for case, vector in enumerate(vectors):
         total = _Total(unknowns, conditions, case)
         if origin is not None:
             _check(total, f"{origin}: loads[{case}]")
         vector[:] = total.vector
     return vectors
+
+
+def _room(unknowns: Unknowns, conditions: Conditions, origin: str) -> Floats:
+    size = (conditions.case_count, unknowns.count)
+    what = f"{origin}: {size[0]:,} load cases on {size[1]:,} unknowns"
+    require_memory(8 * size[0] * size[1], what, "use fewer load cases or cells.")
+    return np.empty(size)
 
 
 def _check(total: _Total, origin: str) -> None:
@@ -77,11 +81,14 @@ def _check(total: _Total, origin: str) -> None:
         )
 
 
-def working_cases(
+def working_loads(
     unknowns: Unknowns, conditions: Conditions, titles: Sequence[str], origin: str
-) -> Mask:
-    """Which of a deck's load cases strain the body. The others cannot be edited out of a case."""
-    working = np.ones(len(titles), dtype=bool)
+) -> tuple[Mask, Floats]:
+    """Which of a deck's load cases strain the body, and their vectors.
+
+    The others are left out, since they cannot be edited out of a case.
+    """
+    working, vectors = np.ones(len(titles), dtype=bool), _room(unknowns, conditions, origin)
     for case, title in enumerate(titles):
         total = _Total(unknowns, conditions, case)
         if total.idle:
@@ -89,11 +96,12 @@ def working_cases(
             _LOG.warning("%s: %s is left out: it cancels, or loads only supports.", origin, title)
         else:
             total.require_in_range(f"{origin}: {title}")
+            vectors[case] = total.vector
     if not working.any():
         raise InputError(
             f"{origin}: the deck's loads cancel, or act only on supports. Give 'loads' in the case."
         )
-    return working
+    return working, vectors[working]
 
 
 def site_forces(space: NodalSpace, load: PatchLoad) -> Floats:

@@ -22,6 +22,24 @@ def equal_rows(rows: NDArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return first, labels
 
 
+def equal_node_sets(nodes: NDArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """`equal_rows` for rows of node numbers in any order. The sets come in no particular order."""
+    rows, bits = np.sort(nodes, axis=1), int(nodes.max(initial=0)).bit_length()
+    if bits * rows.shape[1] > 64:
+        return equal_rows(rows)
+    # One number for each row sorts several times faster.
+    keys = sum(column.astype(np.uint64) << np.uint64(bits * n) for n, column in enumerate(rows.T))
+    _, first, labels = np.unique(keys, return_index=True, return_inverse=True)
+    return first, labels
+
+
+def distinct_numbers(numbers: NDArray) -> Indices:
+    """Sorted, and without the negative ones. Marking them is far quicker than `np.unique`."""
+    present = np.zeros(int(numbers.max(initial=0)) + 1, dtype=bool)
+    present[numbers[numbers >= 0]] = True
+    return np.flatnonzero(present).astype(np.int32)
+
+
 def lies_within(rows: Indices, cells: Iterable[Indices], node_count: int) -> Mask:
     """Whether each row's nodes all belong to one and the same of these cells."""
 
@@ -43,7 +61,7 @@ def find_parts(points: Floats, cells: dict[str, Indices], origin: str) -> Indice
     m = sum(map(len, cells.values()))
     links = []
     for facets, owners in _facets(cells).values():
-        first, labels = equal_rows(np.sort(facets, axis=1))
+        first, labels = equal_node_sets(facets)
         crowded = np.bincount(2 * labels + _winding(facets)) > 1
         if crowded.any():
             centre = points[facets[first[crowded.argmax() // 2]]].mean(axis=0)
@@ -64,7 +82,7 @@ def has_lone_wedge(cells: dict[str, Indices]) -> bool:
     if first is None:
         return False
     faces, owners = _facets(cells)["quad"]
-    labels = equal_rows(np.sort(faces, axis=1))[1]
+    labels = equal_node_sets(faces)[1]
     wedges = first + np.arange(len(corner_cells(cells)["wedge"]))
     return not np.isin(wedges, owners[np.bincount(labels)[labels] > 1]).all()
 

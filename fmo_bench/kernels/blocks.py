@@ -40,6 +40,7 @@ class Elements(NamedTuple):
     family_axes: Floats  # (k, k): eigenvectors that the whole family shares; empty if it is free
     family_means: Floats  # (k, entries): from a tensor to the eigenvalues of its projection
     nig: int
+    rank_one: bool  # one load at one point, so that a moment of stresses or strains is z zᵀ
     dense: bool  # BLAS applies B, so kernels receive strains and leave stresses
     parts: int  # shares of the blocks, one per thread
     nodal_scratch: Floats  # (part, slot, lane)
@@ -101,6 +102,7 @@ class Blocks:
             family_axes=family_axes,
             family_means=family_means,
             nig=problem.nig,
+            rank_one=problem.nig * problem.L == 1,
             dense=False,
             parts=self.parts,
             nodal_scratch=self.per_part(self.slots),
@@ -126,9 +128,11 @@ class Blocks:
     def new_design(self) -> Floats:
         return self.zeros(self.entries)
 
-    def new_axes(self) -> Floats:
+    def new_axes(self, needed: bool = True) -> Floats:
         """Room for the eigenvectors that `tracked_eigen` keeps; none in 2-D."""
-        return aligned_zeros(self.count if self.problem.k > 3 else 0, self.problem.k**2, WIDTH)
+        return aligned_zeros(
+            self.count if needed and self.problem.k > 3 else 0, self.problem.k**2, WIDTH
+        )
 
     def new_field(self) -> Floats:
         """Room for a stress or a strain of every load."""
@@ -147,6 +151,10 @@ class Blocks:
     def cost(self, design: Floats) -> float:
         return float(np.vdot(self.elements.weights, self.traces(design)))
 
+    @property
+    def _in_turn(self) -> Indices:
+        return np.arange(self.problem.m, dtype=np.int32)
+
     def pack(self, values: np.ndarray) -> np.ndarray:
         """(block, lane) from one value for each element; the spare lanes repeat the last."""
         return self._padded(values, values[-1])
@@ -155,23 +163,31 @@ class Blocks:
         k, m = self.problem.k, self.problem.m
         lower = np.ravel_multi_index(np.tril_indices(k), (k, k)).astype(np.int32)
         design = self.new_design() if out is None else out
-        rows = self.pack(np.arange(m, dtype=np.int32))
+        rows = self.pack(self._in_turn)
         flat = read_only(np.asarray(matrices, float).reshape(m, -1))
         interleave(flat, rows, lower, design[:, None], 0, self.parts)
         return design
 
-    def unpack_design(self, design: Floats) -> Floats:
+    def unpack_design(self, design: Floats, places: Indices | None = None) -> Floats:
+        """`places` says where each element goes, if not in turn."""
         k = self.problem.k
         row, column = np.maximum.outer(*[np.arange(k)] * 2), np.minimum.outer(*[np.arange(k)] * 2)
         entries = (row * (row + 1) // 2 + column).ravel().astype(np.int32)
         matrices = np.empty((self.problem.m, k * k))
-        separate(design[:, None], 0, entries, matrices, self.parts)
+        separate(
+            design[:, None],
+            0,
+            self._in_turn if places is None else places,
+            entries,
+            matrices,
+            self.parts,
+        )
         return matrices.reshape(-1, k, k)
 
     def pack_field(self, values: Floats, out: Floats | None = None) -> Floats:
         """From (L, m, nig, k)."""
         field = self.new_field() if out is None else out
-        rows = self._padded(np.arange(self.problem.m, dtype=np.int32), -1)
+        rows = self._padded(self._in_turn, -1)
         for load, value in enumerate(values):
             flat = read_only(value.reshape(-1, self.rows))
             interleave(flat, rows, np.arange(self.rows, dtype=np.int32), field, load, self.parts)
@@ -181,7 +197,9 @@ class Blocks:
         problem = self.problem
         values = np.empty((problem.L, problem.m, self.rows))
         for load, value in enumerate(values):
-            separate(field, load, np.arange(self.rows, dtype=np.int32), value, self.parts)
+            separate(
+                field, load, self._in_turn, np.arange(self.rows, dtype=np.int32), value, self.parts
+            )
         return values.reshape(problem.L, problem.m, problem.nig, problem.k)
 
 

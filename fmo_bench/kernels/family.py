@@ -7,7 +7,7 @@ from fmo_bench.kernels.simd.jit import inlined, inner, kernel, share
 from fmo_bench.kernels.simd.lanes import splat
 from fmo_bench.kernels.simd.native import bind
 from fmo_bench.kernels.simd.tiles import Tile, as_symmetric, new_square, new_vector
-from fmo_bench.kernels.small import compose, entries
+from fmo_bench.kernels.small import compose, entries, rank_one_eigen
 from fmo_bench.model.arrays import Floats
 
 
@@ -23,22 +23,30 @@ def _shared_spectrum(elements: Elements, matrix: Tile, values: Tile, axes: Tile)
 
 
 @inlined
-def family_eigen(elements: Elements, matrix: Tile, values: Tile, axes: Tile) -> int:
-    """`eigen` of the matrix's projection on the family's span."""
-    if len(elements.family_axes) == 0:
-        return eigen(matrix, values, axes)
-    _shared_spectrum(elements, matrix, values, axes)
-    return 0
+def _closed_form(elements: Elements, matrix: Tile, values: Tile, axes: Tile) -> bool:
+    """Solve the eigenproblem without rotations, if the family or the rank allows it."""
+    if len(elements.family_axes):
+        _shared_spectrum(elements, matrix, values, axes)
+    elif elements.rank_one:
+        rank_one_eigen(matrix, values, axes)
+    else:
+        return False
+    return True
+
+
+@inlined
+def family_eigen(elements: Elements, moment: Tile, values: Tile, axes: Tile) -> int:
+    """`eigen` of the projection on the family's span of a moment of all loads' fields."""
+    return 0 if _closed_form(elements, moment, values, axes) else eigen(moment, values, axes)
 
 
 @inlined
 def tracked_family_eigen(
-    elements: Elements, matrix: Tile, values: Tile, axes: Tile, tolerance: float
+    elements: Elements, moment: Tile, values: Tile, axes: Tile, tolerance: float
 ) -> int:
-    if len(elements.family_axes) == 0:
-        return tracked_eigen(matrix, values, axes, tolerance)
-    _shared_spectrum(elements, matrix, values, axes)
-    return 0
+    if _closed_form(elements, moment, values, axes):
+        return 0
+    return tracked_eigen(moment, values, axes, tolerance)
 
 
 @inner
@@ -70,4 +78,5 @@ def project_on_family(elements: Elements, matrices: Floats) -> None:
 def family_eigen_flops(
     elements: Elements, k: int, matrices: float, rotations: float, tracked: bool = False
 ) -> float:
-    return matrices * 2 * elements.family_means.size or eigen_flops(k, matrices, rotations, tracked)
+    closed = 2 * elements.family_means.size or elements.rank_one * k * (3 * k + 8)
+    return matrices * closed or eigen_flops(k, matrices, rotations, tracked)

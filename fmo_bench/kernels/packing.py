@@ -52,15 +52,23 @@ def interleave(
 
 @inner
 def _separate_part(
-    blocked: Floats, slot: int, entries: Indices, values: Floats, parts: int, part: int
+    blocked: Floats,
+    slot: int,
+    rows: Indices,
+    entries: Indices,
+    values: Floats,
+    parts: int,
+    part: int,
 ) -> None:
-    for row in range(*share(len(values), part, parts)):
-        source, lane = blocked[row // WIDTH, slot], row % WIDTH
+    for element in range(*share(len(values), part, parts)):
+        source, lane, row = blocked[element // WIDTH, slot], element % WIDTH, rows[element]
         for column in range(len(entries)):
             values[row, column] = source[np.uintp(entries[column]), lane]
 
 
 @kernel
-def separate(blocked: Floats, slot: int, entries: Indices, values: Floats, parts: int) -> None:
-    """The way back: values[element, column] = blocked[block, slot, entries[column], lane]."""
-    in_parts(bind(_separate_part, (blocked, slot, entries, values, parts)), parts)
+def separate(
+    blocked: Floats, slot: int, rows: Indices, entries: Indices, values: Floats, parts: int
+) -> None:
+    """The way back: values[rows[element], column] = blocked[block, slot, entries[column], lane]."""
+    in_parts(bind(_separate_part, (blocked, slot, rows, entries, values, parts)), parts)

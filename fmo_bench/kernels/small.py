@@ -1,7 +1,7 @@
 """Linear algebra on k × k tiles."""
 
 from fmo_bench.kernels.simd.jit import inlined, inner
-from fmo_bench.kernels.simd.lanes import Lanes, larger, smaller, splat
+from fmo_bench.kernels.simd.lanes import Lanes, larger, smaller, splat, sqrt, where
 from fmo_bench.kernels.simd.tiles import Tile, new_symmetric, new_vector
 
 TINY = 1e-300
@@ -103,6 +103,31 @@ def turn_to_axes(moment: Tile, axes: Tile, turned: Tile) -> None:
             for c in range(len(axes)):
                 total += axes[b, c] * product[c]
             turned[a, b] = total
+
+
+@inner
+def rank_one_eigen(matrix: Tile, values: Tile, axes: Tile) -> None:
+    """Of z zᵀ. The axes are the rows of the reflection that takes the first one to ±z."""
+    k, along, largest = len(matrix), new_vector(matrix), splat(TINY)
+    for a in range(k):
+        along[a] = 0.0 if a else TINY
+    for column in range(k):  # the largest is the most accurate multiple of z
+        better = matrix[column, column] > largest
+        largest = where(better, matrix[column, column], largest)
+        for a in range(k):
+            along[a] = where(better, matrix[a, column], along[a])
+    shrink, square = 1.0 / largest, splat(0.0)
+    for a in range(k):
+        along[a] *= shrink
+        square += along[a] * along[a]
+    length = sqrt(square)
+    factor = 1.0 / (length * (length + abs(along[0])))
+    along[0] += where(along[0] < 0.0, 0.0 - length, length)
+    for a in range(k):
+        values[a] = 0.0
+        for b in range(k):
+            axes[a, b] = (1.0 if a == b else 0.0) - factor * along[a] * along[b]
+    values[0] = trace(matrix)
 
 
 @inlined

@@ -1,16 +1,24 @@
 """Which solver a problem's BᵀB gets: a factorisation where that stays small, else multigrid."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import scipy.sparse as sp
 
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.linear.coarsening import box_prolongations, linear_level
 from fmo_bench.linear.direct import Elimination
 from fmo_bench.linear.gram import gram_flops, gram_matrix, repeating_gram
-from fmo_bench.linear.gram_solvers import CondensedSolver, DirectSolver, GramSolver, MultigridSolver
+from fmo_bench.linear.gram_solvers import (
+    CondensedSolver,
+    DirectSolver,
+    GramSolver,
+    MultigridSolver,
+    solve_relative,
+)
 from fmo_bench.linear.multigrid import SMOOTHING_DEGREE, Descent, Matrix
 from fmo_bench.linear.ordering import dissection, first_cut, mesh_order
 from fmo_bench.linear.schur import SchurComplement
@@ -24,8 +32,8 @@ from fmo_bench.model.problem import Problem
 DIRECT_BOX_UNKNOWNS = 2_500
 DIRECT_ENTRIES, DIRECT_FILL = 2e6, 3.0
 ALWAYS_DIRECT_UNKNOWNS = min(DIRECT_BOX_UNKNOWNS, math.sqrt(2 * DIRECT_ENTRIES) - 1)
-# The most entries in the factor of the linear level below quadratic or equilibrium elements.
-COARSE_ENTRIES = 1.5e7
+# No larger factor is made for a coarse level, or in place of a cycle of less than this quality.
+AFFORDABLE_ENTRIES, POOR_QUALITY = 1.5e7, 0.03
 # A factor has about this many times the square of the unknowns on the first cut, or more.
 CUT_FILL = 5.0
 # By dimension: of the smoother on the facets' unknowns, whose spectrum is wider than a nodal one.
@@ -62,22 +70,39 @@ def _choose(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
     matrix = gram_matrix(problem, weights)
     if mesh.grid or hybrid:  # links break the layout that condensing relies on
         return DirectSolver(Elimination(matrix, mesh_order(problem)))
-    return _small_factor(matrix, element_centres(problem), problem.dofs) or algebraic_solver(
-        problem, matrix, parts
-    )
+    multigrid = partial(algebraic_solver, problem, matrix, parts)
+    return _factor_or(multigrid, matrix, element_centres(problem), problem.dofs)
 
 
 def _most_entries(matrix: sp.csr_array) -> float:
     return max(DIRECT_ENTRIES, DIRECT_FILL * matrix.nnz)
 
 
-def _small_factor(matrix: sp.csr_array, centres: Floats, dofs: Indices) -> GramSolver | None:
+def _factor_or(
+    multigrid: Callable[[], GramSolver], matrix: sp.csr_array, centres: Floats, dofs: Indices
+) -> GramSolver:
+    """A factor if it is as cheap as a cycle, or if it is affordable and the cycle proves poor."""
     most, size = _most_entries(matrix), matrix.shape[0]
+    order = cache(partial(dissection, centres, dofs, size))
     # The first cut is found in a fraction of the time that the whole order takes.
-    if size > ALWAYS_DIRECT_UNKNOWNS and CUT_FILL * first_cut(centres, dofs, size) ** 2 > most:
-        return None
-    elimination = Elimination(matrix, dissection(centres, dofs, size), most)
-    return DirectSolver(elimination) if math.isfinite(elimination.entries) else None
+    hopeless = (
+        size > ALWAYS_DIRECT_UNKNOWNS and CUT_FILL * first_cut(centres, dofs, size) ** 2 > most
+    )
+    if not hopeless and (elimination := Elimination(matrix, order(), most)).entries < math.inf:
+        return DirectSolver(elimination)
+    solver = multigrid()
+    if DIRECT_FILL * matrix.nnz > AFFORDABLE_ENTRIES or not _is_poor(solver, size):
+        return solver
+    # Stretched cells defeat aggregation, and often the cuts by coordinates too.
+    eliminations = (Elimination(matrix, each, AFFORDABLE_ENTRIES) for each in (order(), None))
+    elimination = min(eliminations, key=lambda each: each.entries)
+    return DirectSolver(elimination) if elimination.entries < math.inf else solver
+
+
+def _is_poor(solver: GramSolver, size: int) -> bool:
+    _, flops = solve_relative(solver, np.random.default_rng(0).standard_normal((1, size)), 1e-2)
+    solver.setup_flops += flops
+    return solver.quality < POOR_QUALITY
 
 
 def _first_order(problem: Problem) -> tuple[list[Descent], Mesh]:
@@ -112,7 +137,7 @@ def _aggregating_solver(
     def aggregate(level: Matrix) -> Iterable[Descent]:
         # Aggregation loses much of a cycle's accuracy, so a linear level is factorised if that
         # costs less than the smoothing above it.
-        coarse, most = level.tocsr(), min(_most_entries(matrix), COARSE_ENTRIES)
+        coarse, most = level.tocsr(), min(_most_entries(matrix), AFFORDABLE_ENTRIES)
         if first and coarse.nnz <= most and Elimination(coarse, None, most).entries < math.inf:
             return []
         from fmo_bench.linear.aggregation import aggregation_levels  # pyamg is slow to load
@@ -127,11 +152,12 @@ def _aggregating_solver(
 def _condensed_solver(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
     schur = SchurComplement(problem, parts, weights)
     matrix, centres = schur.matrix, element_centres(problem)[:: problem.dimension + 1]
-    solver = _small_factor(matrix, centres, schur.dofs)
-    if solver is None:
+
+    def multigrid() -> GramSolver:
         prolongation, linear = schur.linear_level()
-        solver = _aggregating_solver(
-            matrix, [Descent(prolongation)], linear, parts, CONDENSED_DEGREES[problem.dimension]
-        )
+        degree = CONDENSED_DEGREES[problem.dimension]
+        return _aggregating_solver(matrix, [Descent(prolongation)], linear, parts, degree)
+
+    solver = _factor_or(multigrid, matrix, centres, schur.dofs)
     del schur.matrix  # the solver has its own copy
     return CondensedSolver(schur, solver)

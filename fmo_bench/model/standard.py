@@ -47,6 +47,9 @@ class StandardTerms:
             materials += list(fixed.tensors / stiffness[:, None, None])
             self._material_of[fixed.elements] = fixed.tensor_of + 1
             problem = _pinned(problem, stiffness)
+        self._original_material_of = self._material_of[
+            ranks(numbering.elements) if numbering else slice(None)
+        ]
         values, axes = np.linalg.eigh(materials)
         self._roots = (axes * np.sqrt(values)[:, None]) @ axes.transpose(0, 2, 1)
         self._unchanged = np.array_equal(materials, [np.eye(original.k)])
@@ -58,10 +61,14 @@ class StandardTerms:
             problem = replace(problem, budget=replace(problem.budget, cost=cost))
         self.problem = problem
 
+    @property
+    def original_places(self) -> Indices | None:
+        """Each element's number in the original, if that differs."""
+        return self._numbering.elements if self._numbering else None
+
     def original_design(self, design: Floats) -> Floats:
-        design = self._congruent(design, self._roots)
-        if self._numbering:
-            design = design.take(ranks(self._numbering.elements), axis=0)
+        """From a standard design whose elements are in their original places."""
+        design = self._congruent(design, self._roots, self._original_material_of)
         if (fixed := self.original.fixed) is not None:
             design[fixed.elements] = fixed.tensors[fixed.tensor_of]
         return design
@@ -75,7 +82,7 @@ class StandardTerms:
     def standard_design(self, design: Floats) -> Floats:
         if self._numbering:
             design = design.take(self._numbering.elements, axis=0)
-        return self._congruent(design, np.linalg.inv(self._roots))
+        return self._congruent(design, np.linalg.inv(self._roots), self._material_of)
 
     def standard_displacements(self, displacements: Floats) -> Floats:
         if self._numbering:
@@ -92,7 +99,7 @@ class StandardTerms:
             stresses = stresses @ np.linalg.inv(self._roots)[self._material_of]
         return stresses * self._load_scales[:, None, None, None]
 
-    def _congruent(self, design: Floats, factors: Floats) -> Floats:
+    def _congruent(self, design: Floats, factors: Floats, material_of: Indices) -> Floats:
         if self._unchanged:
             return design
         k = self.original.k
@@ -102,7 +109,7 @@ class StandardTerms:
         flat = design.reshape(len(design), -1)
         result = flat @ np.kron(factors[0], factors[0])
         for material, factor in enumerate(factors[1:], start=1):
-            cells = self._material_of == material
+            cells = material_of == material
             result[cells] = flat[cells] @ np.kron(factor, factor)
         return result.take(mirrored, axis=1).reshape(design.shape)
 

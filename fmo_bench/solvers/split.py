@@ -59,7 +59,7 @@ class Splitting(GramStepper):
         self._state = Stresses(
             current=guess.stresses,
             design=guess.design,
-            axes=blocks.new_axes(),
+            axes=blocks.new_axes(needed=not blocks.elements.rank_one),
             multipliers=guess.multipliers,
             profile=self.profile,
             trial=blocks.per_part(problem.L, blocks.rows),

@@ -103,17 +103,18 @@ class History:
                 deck.remarks.append(f"{stage.title} is left out: it is {kind} *STATIC.")
         # CalculiX reads no parts, so a deck that has them is for Abaqus.
         abaqus = len(self._placed.model.scopes) > 1
-        readings = zip(self._replay(abaqus), self._replay(True), strict=True)
+        stages = list(self._replay(abaqus))
+        readings = zip(stages, stages if abaqus else self._replay(True), strict=True)
         for (stage, lines), (_, in_abaqus) in readings:
             if stage.procedure == "STATIC" and _identities(lines) != _identities(in_abaqus):
                 deck.remarks.append(
                     f"Abaqus and CalculiX carry different loads over into {stage.title}; these are "
-                    "CalculiX's. With OP=NEW on the first of each keyword, they would agree."
+                    "CalculiX's. To be sure, state every step's loads anew, with OP=NEW."
                 )
             if stage.procedure == "STATIC":
                 deck.steps.append(self._step(stage.title, lines, rotation_nodes))
         if not deck.steps:
-            first = list(self._replay(abaqus))[:2][-1]
+            first = stages[:2][-1]
             deck.steps.append(
                 self._step("the model", {"BOUNDARY": first[1]["BOUNDARY"]}, rotation_nodes)
             )

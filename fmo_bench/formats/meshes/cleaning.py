@@ -15,7 +15,7 @@ from fmo_bench.fem.domain import (
     selection_tolerance,
 )
 from fmo_bench.fem.lineage import Lineage
-from fmo_bench.fem.topology import equal_rows, find_parts
+from fmo_bench.fem.topology import equal_node_sets, find_parts
 from fmo_bench.fem.voids import without_unused_nodes
 from fmo_bench.formats.meshes.collapsing import uncollapsed
 from fmo_bench.formats.meshes.groups import with_groups
@@ -205,6 +205,6 @@ def _distinct(nodes: Integers) -> tuple[Integers, Integers]:
 
     Gmsh 2.2 writes a cell once for each physical group that it is in.
     """
-    first, labels = equal_rows(np.sort(nodes, axis=1))
+    first, labels = equal_node_sets(nodes)
     kept = np.sort(first)
     return kept, np.searchsorted(kept, first[labels])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fmo_bench.fem.domain import Domain
+from fmo_bench.fem.topology import distinct_numbers
 from fmo_bench.formats.meshes.stated import (
     FAMILIES,
     MeshFault,
@@ -23,9 +24,9 @@ def with_groups(domain: Domain, stated: StatedMesh, element_of: Indices) -> Doma
     """`element_of` gives each stated cell's element, and −1 for one of lower dimension."""
     starts = block_starts(stated.blocks)
     groups, elements, sides = {}, {}, {}
-    for name, cells in stated.cell_groups.items():
-        cells = np.unique(cells)
-        elements[name] = np.setdiff1d(element_of[cells], [-1]).astype(np.int32)
+    for name, members in stated.cell_groups.items():
+        cells = distinct_numbers(members)
+        elements[name] = distinct_numbers(element_of[cells])
         if name in stated.groups:
             continue
         pieces = zip(
@@ -44,10 +45,7 @@ def with_groups(domain: Domain, stated: StatedMesh, element_of: Indices) -> Doma
             if 0 < dimension < len(domain.tolerance):
                 lower.setdefault(kind, []).append(nodes[:, :corners])
         sides[name] = {kind: np.concatenate(blocks) for kind, blocks in lower.items()}
-    nodes_of = {
-        name: np.unique(rows[rows >= 0]).astype(np.int32)
-        for name, rows in (groups | stated.groups).items()
-    }
+    nodes_of = {name: distinct_numbers(rows) for name, rows in (groups | stated.groups).items()}
     return replace(domain, groups=nodes_of, cell_groups=elements, group_sides=sides)
 
 

@@ -1,0 +1,62 @@
+"""Inputs on which one penalty for all elements is slow. Step counts do not depend on a clock."""
+
+import numpy as np
+import pytest
+from problems import assert_feasible, assert_verified, beam
+from running import ROOT
+
+import fmo_bench
+from benchmarks.hard_cases import hard_problem
+from fmo_bench.solvers.split import Splitting
+
+
+def certified(problem, solver, tol, most):
+    result = fmo_bench.solve(problem, solver, tol=tol, max_iter=most)
+    assert result.status == "optimal", result.row["message"]
+    assert_feasible(result)
+    reference = fmo_bench.solve(problem, "interior", tol=1e-7)
+    assert result.lower_bound <= reference.objective and reference.lower_bound <= result.objective
+    return result
+
+
+@pytest.mark.parametrize(
+    ("name", "tol", "released"),
+    [("tets_one", 1e-3, 813), ("tets_three", 1e-3, 5_000), ("small-second-load", 1e-4, 4_604)],
+)
+def test_the_slow_inputs_take_a_third_of_the_first_releases_steps(name, tol, released):
+    problem = fmo_bench.load(ROOT / f"cases/slow/{name}.yaml")
+    assert_verified(certified(problem, "split", tol, released // 3))
+
+
+@pytest.mark.parametrize(
+    ("solver", "tol", "released"), [("split", 1e-7, 9_479), ("da-restart", 1e-3, 8_472)]
+)
+def test_mater_3_takes_half(shared_data, solver, tol, released):
+    certified(fmo_bench.load(shared_data / "kocvara/mater-3.dat-s.gz"), solver, tol, released // 2)
+
+
+@pytest.mark.parametrize(("solver", "tol"), [("split", 1e-4), ("da-restart", 1e-2)])
+@pytest.mark.parametrize("seed", range(2000, 2004))
+def test_hard_cases(seed, solver, tol):
+    certified(hard_problem(seed), solver, tol, 5_000)
+
+
+def test_handing_over_an_iterate_changes_no_step():
+    problem = beam([12, 5], loads=2, material={}, compliance={"limit": 100})
+    watched, alone = (Splitting(problem, fmo_bench.Settings(tol=0)) for _ in range(2))
+    for _ in range(300):  # through a polish
+        watched.advance(1)
+        watched.iterate()
+    alone.advance(300)
+    assert np.array_equal(watched.iterate().stresses, alone.iterate().stresses)
+
+
+def test_a_ripe_solver_is_certified_at_once():
+    class Impatient(Splitting):
+        def advance(self, steps):
+            taken = super().advance(1)
+            self.ripe = self.steps == 7
+            return taken
+
+    history = fmo_bench.solve(beam([6, 3]), Impatient, tol=0, max_iter=12).history
+    assert history[0]["iterations"] == 7
