@@ -3,6 +3,7 @@
 import argparse
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,10 @@ def _groups(folder: Path, mater: list[Path]) -> dict[str, tuple[str, float, list
     for name, family, count in (("random", random_problem, 100), ("hard", hard_problem, 20)):
         files = [f"{folder}/{name}-{index}.npz" for index in range(count)]
         for seed, converted in enumerate(files, start=FIRST_SEED):
-            save_problem(family(seed), converted)
+            problem = family(seed)
+            # The first release reads no box of simplices, but takes the same cells as any mesh.
+            mesh = problem.mesh and replace(problem.mesh, grid=None)
+            save_problem(replace(problem, mesh=mesh) if name == "hard" else problem, converted)
         groups[f"{name}, split"] = "split", 1e-4, files
         groups[f"{name}, da-restart"] = "da-restart", 1e-2, files
     return groups

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 
+import numba
 import numpy as np
 import psutil
 import pytest
@@ -19,6 +20,7 @@ from fmo_bench.kernels.simd import crew
 from fmo_bench.kernels.simd.caching import SharedCacheFiles
 from fmo_bench.run.isolation import run_isolated
 from fmo_bench.run.task import Task
+from fmo_bench.solvers.split import Splitting
 from fmo_bench.support import cgroups
 from fmo_bench.support.memory import available_memory
 
@@ -161,3 +163,16 @@ def test_idle_helpers_sleep_and_end_with_the_run():
             wait_until(lambda: psutil.Process(helper.native_id).status() == "sleeping", 60)
             assert (blocks.unpack_design(blocks.isotropic(2.0)) == 2 * np.eye(3)).all()
     assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_users_own_parallel_loops_get_the_runs_threads(threads):
+    seen = []
+
+    class Own(Splitting):
+        def advance(self, steps):
+            seen.append(numba.get_num_threads())
+            return super().advance(steps)
+
+    solve(beam([64, 32]), Own, threads=threads, max_iter=1)
+    assert seen == [min(threads, numba.config.NUMBA_NUM_THREADS)]

@@ -4,6 +4,7 @@ import json
 import logging
 import math
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from fmo_bench.certify.iterate import checked, standardised
 from fmo_bench.certify.judge import Judge
 from fmo_bench.certify.recheck import mesh_warning, recheck_ratio, require_recheckable
 from fmo_bench.kernels.blocks import useful_threads
-from fmo_bench.kernels.simd.threads import thread_counts
+from fmo_bench.kernels.simd.threads import numba_threads, thread_counts
 from fmo_bench.linear.compliance import solving_terms
 from fmo_bench.model.problem import Problem
 from fmo_bench.run.checkpoints import next_checkpoint
@@ -64,8 +65,9 @@ def solve(
     require_memory(fields, f"{problem.name}: solving", "use a coarser mesh or fewer loads")
     # The kernels get the threads or BLAS does: an idle pool's spinning would stall the other.
     compiled = algebra == "sparse" and kind.threaded_by == "numba"
-    parts = useful_threads(problem, threads)
-    with thread_counts(parts if compiled else 1, 1 if compiled else threads):
+    parts = useful_threads(problem, threads) if compiled else 1
+    foreign = nullcontext() if kind.__module__.startswith("fmo_bench.") else numba_threads(parts)
+    with foreign, thread_counts(parts, 1 if compiled else threads):
         run = _Run(problem, kind, label, settings, raw_history)
         try:
             run.execute(kind, on_checkpoint)
