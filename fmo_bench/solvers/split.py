@@ -30,6 +30,8 @@ from fmo_bench.solvers.common.steering import Mark, steered
 from fmo_bench.solvers.protocol import EVERY_FEATURE, Settings
 
 RELAXATION = 1.85
+# In units of the first estimate's typical trace.
+FIRST_PENALTY = 3.0
 # A cycle lasts at least this many steps, and at most this share of the steps so far.
 SHORTEST_CYCLE, LONGEST_SHARE = 4, 0.03
 # It ends sooner once the multipliers' error is this many times that of the stresses.
@@ -67,7 +69,7 @@ class Splitting(GramStepper):
             sums=blocks.per_part(2),
         )
         self._displacements = guess.displacements
-        self._penalty = guess.typical_stiffness
+        self._penalty = FIRST_PENALTY * guess.typical_stiffness
         self._control = MultiplierControl(problem.L, guess.usual_multiplier)
         self._form = problem.form
         self._monitor = Monitor(self.operator, guess.stiffness, self.profile)

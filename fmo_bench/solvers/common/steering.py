@@ -14,6 +14,8 @@ ERROR_RATIO, ERROR_GAIN = 6.0, 0.25
 TRAVEL_GAIN = 0.6
 # Neither ratio counts for more than this factor in one review.
 REACH = 30.0
+# After a steeper rise the lower bound falls back, which on a fine mesh takes long to recover.
+STEEPEST_RISE = 3.0
 
 
 class Mark:
@@ -49,7 +51,8 @@ class Mark:
 def steered(penalty: float, error_ratio: float, travel: float | None) -> float:
     """`error_ratio` is the lower bound's error over the upper one's."""
     by_errors = _bounded(error_ratio / ERROR_RATIO) ** ERROR_GAIN
-    return penalty * by_errors * _bounded((travel or penalty) / penalty) ** TRAVEL_GAIN
+    by_travel = _bounded((travel or penalty) / penalty) ** TRAVEL_GAIN
+    return penalty * min(by_errors * by_travel, STEEPEST_RISE)
 
 
 def _bounded(ratio: float) -> float:
