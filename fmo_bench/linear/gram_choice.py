@@ -27,7 +27,7 @@ from fmo_bench.model.locality import element_centres
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
 
-# Crossovers measured by benchmarks/linear_solvers.py: the unknowns of a box, and the entries of
+# Where a factor stops being quicker than multigrid: the unknowns of a box, and the entries of
 # the factor of any other mesh, in all or for each entry of the matrix.
 DIRECT_BOX_UNKNOWNS = 2_500
 DIRECT_ENTRIES, DIRECT_FILL = 2e6, 3.0
