@@ -7,7 +7,9 @@ from running import ROOT
 
 import fmo_bench
 from benchmarks.hard_cases import hard_problem
+from fmo_bench.solvers.common import gram_steps
 from fmo_bench.solvers.split import Splitting
+from fmo_bench.support.errors import TooLargeError
 
 
 def certified(problem, solver, tol, most):
@@ -60,3 +62,11 @@ def test_a_ripe_solver_is_certified_at_once():
 
     history = fmo_bench.solve(beam([6, 3]), Impatient, tol=0, max_iter=12).history
     assert history[0]["iterations"] == 7
+
+
+def test_a_run_goes_on_where_a_second_factor_does_not_fit(monkeypatch):
+    def refuse(*_):
+        raise TooLargeError("it does not fit")
+
+    monkeypatch.setattr(gram_steps, "new_gram_solver", refuse)
+    certified(beam([12, 5], loads=2), "split", 1e-4, 2_000)

@@ -14,6 +14,7 @@ from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.common.orders import GRAM_SOLVE
 from fmo_bench.solvers.protocol import Settings, Solver
+from fmo_bench.support.errors import TooLargeError
 
 # An element's weight is this power of its trace over the mean, within these bounds on that ratio.
 PROFILE_POWER, PROFILE_FLOOR, PROFILE_CEILING = 0.5, 0.003, 1e4
@@ -67,8 +68,12 @@ class GramStepper(Solver):
         profile = (ratios + PROFILE_FLOOR) ** PROFILE_POWER
         # Where the material is, the weights keep their size.
         profile *= np.exp(np.vdot(costs, np.log(self.profile / profile)) / costs.sum())
-        self.profile[:], self.weighted = profile, True
-        self.gram = new_gram_solver(self.problem, blocks.parts, profile.ravel()[: self.problem.m])
+        try:
+            gram = new_gram_solver(self.problem, blocks.parts, profile.ravel()[: self.problem.m])
+        except TooLargeError:  # the weights only save steps, so the run goes on as it is
+            self._next_weighing = math.inf
+            return
+        self.profile[:], self.gram, self.weighted = profile, gram, True
         self.counted_flops += self.gram.setup_flops
         self._next_weighing = max(2 * self.steps, self.steps + self.gram.weighing_steps)
 
