@@ -1,4 +1,4 @@
-"""The product of two block sparse matrices. SciPy's takes six times as long, on one thread."""
+"""The product of two block sparse matrices. SciPy's is slower, and has one thread."""
 
 from typing import NamedTuple
 

@@ -13,23 +13,16 @@ from fmo_bench.kernels.simd.tiles import (
     as_symmetric,
     new_square,
     new_symmetric,
-    new_vector,
 )
-from fmo_bench.kernels.small import clear, entries, multiply_row
+from fmo_bench.kernels.small import clear, entries, turn_to_axes
 from fmo_bench.model.arrays import Floats
 
 
 @inner
 def transform_tile(factor: Tile, matrix: Tile, out: Tile) -> None:
-    """out = factor · matrix · factorᵀ."""
-    product, result = new_vector(matrix), new_symmetric(matrix)
-    for a in range(len(matrix)):
-        multiply_row(matrix, factor, a, product)
-        for b in range(a + 1):
-            total = splat(0.0)
-            for c in range(len(matrix)):
-                total += factor[b, c] * product[c]
-            result[a, b] = total
+    """out = factor · matrix · factorᵀ, where `out` may be `matrix` itself."""
+    result = new_symmetric(matrix)
+    turn_to_axes(matrix, factor, result)
     for entry in range(entries(matrix)):
         out[entry] = result[entry]
 

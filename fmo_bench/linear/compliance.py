@@ -56,10 +56,15 @@ def regularisation(blocks: Blocks, design: Floats) -> float:
     return 0.0 if blocks.problem.min_eigenvalue > REGULARISATION * mean else REGULARISATION * mean
 
 
+def definite_design(terms: StandardTerms, blocks: Blocks, design: Floats) -> Floats:
+    """The original's design in standard terms and in blocks, regularised if it may be singular."""
+    packed = blocks.pack_design(terms.standard_design(design))
+    packed += blocks.isotropic(regularisation(blocks, packed))
+    return packed
+
+
 def displacements(problem: Problem, design: Floats) -> Floats:
     """(L, N): A(E)⁻¹ f_j, by a factorisation."""
     terms = StandardTerms(replace(problem, limit_shares=None))
     blocks = Blocks(terms.problem)
-    packed = blocks.pack_design(terms.standard_design(design))
-    packed += blocks.isotropic(regularisation(blocks, packed))
-    return SparseStiffness(blocks).displacements(packed)
+    return SparseStiffness(blocks).displacements(definite_design(terms, blocks, design))

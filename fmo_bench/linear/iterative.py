@@ -9,7 +9,7 @@ from fmo_bench.kernels.blocks import Blocks, useful_threads
 from fmo_bench.kernels.fields import strain_to_stress
 from fmo_bench.kernels.operators import StrainOperator
 from fmo_bench.kernels.simd.threads import thread_counts
-from fmo_bench.linear.compliance import regularisation
+from fmo_bench.linear.compliance import definite_design
 from fmo_bench.linear.gram_choice import gram_solver
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.locality import local_numbering
@@ -35,8 +35,7 @@ def iterated_displacements(problem: Problem, design: Floats, estimates: Floats) 
     threads = useful_threads(problem, available_cores())
     with thread_counts(threads, 1):
         blocks = Blocks(terms.problem, threads)
-        packed = blocks.pack_design(terms.standard_design(design))
-        packed += blocks.isotropic(regularisation(blocks, packed))
+        packed = definite_design(terms, blocks, design)
         moved, unsettled = _solve(blocks, packed, terms.standard_displacements(estimates))
     return Approximation(terms.in_original_order(moved), unsettled)
 

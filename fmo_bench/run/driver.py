@@ -70,7 +70,7 @@ def solve(
     with foreign, thread_counts(parts, 1 if compiled else threads):
         run = _Run(problem, kind, label, settings, raw_history)
         try:
-            run.execute(kind, on_checkpoint)
+            run.execute(on_checkpoint)
         except KeyboardInterrupt:
             run.row.update(status="interrupted", message="interrupted; the best design is kept")
     result = run.result()
@@ -85,7 +85,7 @@ class _Run:
         self, problem: Problem, kind: type[Solver], label: str, settings: Settings, raw: bool
     ) -> None:
         self.problem, self.settings, self.raw_history = problem, settings, raw
-        self.clocks = Clocks()
+        self.kind, self.clocks = kind, Clocks()
         self.steps, self._stalled = 0, False
         self.history: list[dict[str, Any]] = []
         self.row: dict[str, Any] = {
@@ -111,7 +111,8 @@ class _Run:
         row = _typed(self.row | bounds, ROW_COLUMNS)
         return Result(self.problem, judge.design, row, list(self.history), judge.proof)
 
-    def execute(self, kind: type[Solver], on_checkpoint: Callable[[Result], None] | None) -> None:
+    def execute(self, on_checkpoint: Callable[[Result], None] | None) -> None:
+        kind = self.kind
         assert self.settings.max_iter is not None
         if reason := self.judge.contradiction:
             self.row.update(status="infeasible", message=reason, iterations=0)
