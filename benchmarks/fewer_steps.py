@@ -1,6 +1,5 @@
 """Steps on slow inputs and on seeded families, side by side with the first release."""
 
-import argparse
 import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -10,7 +9,7 @@ import numpy as np
 
 from benchmarks.hard_cases import hard_problem
 from benchmarks.random_cases import random_problem
-from benchmarks.releases import FIRST_RELEASE, ROOT, both
+from benchmarks.releases import ROOT, both, side_by_side_parser
 from fmo_bench.formats.npz.converted_case import save_problem
 
 SLOW = {"tets_one": 1e-3, "tets_three": 1e-3, "small-second-load": 1e-4}
@@ -50,13 +49,11 @@ def _summary(line: str) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = side_by_side_parser(__doc__)
     parser.add_argument("mater", nargs="*", type=Path, help="such as mater-3.dat-s.gz")
-    parser.add_argument("--commit", default=FIRST_RELEASE)
-    parser.add_argument("--folder", type=Path, default=ROOT / "results/side-by-side")
     arguments = parser.parse_args()
-    (folder := arguments.folder.absolute()).mkdir(parents=True, exist_ok=True)
-    groups, pair = _groups(folder, arguments.mater), both(folder, arguments.commit)
+    pair = both(arguments.folder, arguments.commit)
+    groups = _groups(arguments.folder, arguments.mater)
     orders = json.dumps(list(groups.values()))
     with ThreadPoolExecutor() as pool:  # steps do not depend on the machine's load
         counts = pool.map(

@@ -1,5 +1,6 @@
 """This tree and an earlier commit, each run in processes and with a kernel cache of its own."""
 
+import argparse
 import io
 import json
 import os
@@ -34,7 +35,17 @@ class Release(NamedTuple):
         return json.loads(printed) | {"command": seconds}
 
 
+def side_by_side_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--commit", default=FIRST_RELEASE)
+    parser.add_argument(
+        "--folder", type=lambda text: Path(text).absolute(), default=ROOT / "results/side-by-side"
+    )
+    return parser
+
+
 def both(folder: Path, commit: str) -> tuple[Release, Release]:
+    folder.mkdir(parents=True, exist_ok=True)
     if not (tree := folder / commit).is_dir():
         archive = subprocess.run(
             ["git", "archive", commit], cwd=ROOT, capture_output=True, check=True

@@ -6,7 +6,7 @@ import numpy as np
 from benchmarks.common import best_seconds, cantilever
 from fmo_bench import Settings
 from fmo_bench.kernels.averaging import move, respond
-from fmo_bench.kernels.reflection import StepSizes, step_stresses
+from fmo_bench.kernels.reflection import step_stresses
 from fmo_bench.kernels.simd.threads import thread_counts
 from fmo_bench.solvers.dual_averaging import SimpleAverages
 from fmo_bench.solvers.split import RELAXATION, Splitting
@@ -35,7 +35,7 @@ def profile(cells: list[int], limit: float) -> None:
     state, operator, moved = split._state, split.operator, split._displacements
     elements, sinks = operator.elements, operator.sinks
     step = best_seconds(lambda: split.advance(20), 2) / 20
-    sizes = StepSizes(split._penalty, RELAXATION, 1e-6, False)
+    sizes = split._sizes(split._penalty, RELAXATION)
     averages = SimpleAverages(problem, Settings(threads=THREADS))
     averages.advance(100)
     primal, tensor = averages.primal, averages.primal.design.nbytes

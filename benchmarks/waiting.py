@@ -1,6 +1,5 @@
 """Whole commands, side by side with the first release. It needs the git history, and Gmsh."""
 
-import argparse
 import json
 import shutil
 from collections.abc import Callable
@@ -9,7 +8,7 @@ from statistics import median
 
 from benchmarks.common import cantilever_case, total_seconds
 from benchmarks.gmsh_part import write_part
-from benchmarks.releases import FIRST_RELEASE, ROOT, Release, both
+from benchmarks.releases import ROOT, Release, both, side_by_side_parser
 
 Pair = tuple[Release, Release]
 
@@ -89,16 +88,13 @@ PARTS: dict[str, Callable[[Pair, Path], None]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = side_by_side_parser(__doc__)
     parser.add_argument("names", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--commit", default=FIRST_RELEASE)
-    parser.add_argument("--folder", type=Path, default=ROOT / "results/side-by-side")
     arguments = parser.parse_args()
-    (folder := arguments.folder.absolute()).mkdir(parents=True, exist_ok=True)
-    pair = both(folder, arguments.commit)
+    pair = both(arguments.folder, arguments.commit)
     for name in arguments.names or PARTS:
         print(name)
-        PARTS[name](pair, folder)
+        PARTS[name](pair, arguments.folder)
 
 
 if __name__ == "__main__":

@@ -99,7 +99,8 @@ def test_a_weighted_solver_solves_with_the_weighted_matrix(tmp_path, elements):
     problem = irregular(tmp_path, [3, 2, 2], elements=elements)
     weights = 10 ** np.random.default_rng(0).uniform(-1, 1, problem.m)
     matrix = weighted_gram(problem, weights)
-    assert abs(gram_matrix(problem, weights) - matrix).max() < 1e-12 * abs(matrix).max()
+    for parts in (1, 3):
+        assert abs(gram_matrix(problem, weights, parts) - matrix).max() < 1e-12 * abs(matrix).max()
     solved = gram_choice.new_gram_solver(problem, 1, weights).approximate(problem.loads)
     assert np.allclose(solved @ matrix, problem.loads, atol=1e-9)
 
@@ -109,11 +110,11 @@ def test_a_weighted_solver_solves_with_the_weighted_matrix(tmp_path, elements):
 def test_panels_multiply_at_any_scale(scale, precision, error):
     matrix = scale * gram_matrix(known("bracket"))
     x, out = np.random.default_rng(0).standard_normal((2, matrix.shape[0]))
-    row_panels.transfer(row_panels.as_panels(matrix, precision), x, False, out, (3, 1))
+    row_panels.transfer(row_panels.as_panels(matrix, precision, 2), x, False, out, (3, 1))
     assert np.abs(out - matrix @ x).max() < error * np.abs(out).max()
 
 
-@pytest.mark.parametrize("sizes", [(2, 2, 3), (3, 3, 6), (6, 3, 6)])
+@pytest.mark.parametrize("sizes", [(2, 2, 3), (3, 3, 6), (6, 3, 6), (6, 6, 6)])
 def test_block_products(sizes):
     rng = np.random.default_rng(0)
     left, right = (

@@ -18,6 +18,7 @@ from fmo_bench.kernels.operators import strain_operator
 from fmo_bench.linear import gram_choice, gram_solvers
 from fmo_bench.linear.compliance import unit_compliances
 from fmo_bench.linear.gram import gram_matrix
+from fmo_bench.linear.smoothing import largest_eigenvalue, smoothing_weights
 from fmo_bench.linear.stiffness import analyse, stiffness_for
 
 POINT_SUPPORTS = [
@@ -69,6 +70,23 @@ def test_a_cycle_is_symmetric_and_never_overshoots(box, kind):
     assert np.abs(inverse - inverse.T).max() < 1e-6 * np.abs(inverse).max()
     values = np.linalg.eigvalsh(root.T @ inverse @ root)
     assert (0.3 if kind == "geometric" else 0.005) < values[0] < values[-1] < 1 + 1e-6
+
+
+@pytest.mark.parametrize("degree", [2, 3, 5])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_smoother_damps_one_eigenvalue_that_stands_above_a_crowd(seed, degree):
+    rng = np.random.default_rng(seed)
+    values = np.append(rng.uniform(0.01, 0.5, 200_000), rng.uniform(0.55, 0.8))
+    damping = rng.uniform(0.1, 10, len(values))
+    largest = largest_eigenvalue(lambda x: -values / damping * x, damping)
+    assert 0.49 < largest < values.max() + 1e-12
+    factors = np.prod(1 - np.outer(smoothing_weights(degree, largest), values), axis=0)
+    assert np.abs(factors).max() < 1
+
+
+def test_the_largest_eigenvalue_of_a_tiny_matrix_is_exact():
+    values = np.array([0.2, 0.7, 0.7])
+    assert largest_eigenvalue(lambda x: -values * x, np.ones(3)) == pytest.approx(0.7)
 
 
 def test_unit_compliances_by_multigrid_match_a_factorisation():

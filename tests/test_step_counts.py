@@ -1,5 +1,7 @@
 """Inputs on which one penalty for all elements is slow. Step counts do not depend on a clock."""
 
+import itertools
+
 import numpy as np
 import pytest
 from problems import assert_feasible, assert_verified, beam
@@ -7,6 +9,7 @@ from running import ROOT
 
 import fmo_bench
 from benchmarks.hard_cases import hard_problem
+from fmo_bench.linear.compliance import solving_terms
 from fmo_bench.solvers.common import gram_steps
 from fmo_bench.solvers.split import Splitting
 from fmo_bench.support.errors import TooLargeError
@@ -70,3 +73,24 @@ def test_a_run_goes_on_where_a_second_factor_does_not_fit(monkeypatch):
 
     monkeypatch.setattr(gram_steps, "new_gram_solver", refuse)
     certified(beam([12, 5], loads=2), "split", 1e-4, 2_000)
+
+
+def test_split_asks_for_a_certificate_at_each_power_of_ten():
+    history = fmo_bench.solve(fmo_bench.load(ROOT / "cases/slow/tets_one.yaml"), tol=1e-5).history
+    steps = [entry["iterations"] for entry in history]
+    for goal in (1e-2, 1e-3, 1e-4):
+        first = next(entry for entry in history if entry["gap"] <= goal)
+        assert first["gap"] > goal / 10
+    assert all(later <= 3 * earlier + 1 for earlier, later in itertools.pairwise(steps))
+
+
+def test_a_step_without_eigenvectors_equals_one_with_them():
+    problem = fmo_bench.load(ROOT / "cases/slow/tets_one.yaml")
+    solver = Splitting(solving_terms(problem).problem, fmo_bench.Settings(tol=0))
+    solver.advance(30)
+    state, short = solver._state, solver._sizes(solver._penalty, 1.5)
+    stresses = [state.current.copy(), state.current.copy()]
+    for own, step in zip(stresses, (short, short._replace(along=False)), strict=True):
+        solver._reflect(state._replace(current=own), step)
+    assert short.along and not np.allclose(stresses[0], state.current, atol=0)
+    assert np.abs(stresses[0] - stresses[1]).max() < 1e-10 * np.abs(stresses[0]).max()

@@ -55,19 +55,25 @@ def bracket_3d() -> None:
     name("bore", 2, (60, 10, 0), (80, 30, 25))
 
 
-def write(draw: Callable[[], None], dimension: int, sizes: list[float]) -> None:
+def write(draw: Callable[[], None], dimension: int, size: float, path: Path) -> None:
+    gmsh.initialize()
+    for option, value in {"MeshSizeMin": size, "MeshSizeMax": size, "Binary": 1}.items():
+        gmsh.option.setNumber(f"Mesh.{option}", value)
+    gmsh.option.setNumber("General.Terminal", 0)
+    draw()
+    gmsh.model.mesh.generate(dimension)
+    gmsh.write(str(path))
+    gmsh.finalize()
+
+
+def write_sizes(draw: Callable[[], None], dimension: int, sizes: list[float]) -> None:
     for size, label in zip(sizes, ("small", "medium", "large"), strict=True):
-        gmsh.initialize()
-        for option, value in {"MeshSizeMin": size, "MeshSizeMax": size, "Binary": 1}.items():
-            gmsh.option.setNumber(f"Mesh.{option}", value)
-        gmsh.option.setNumber("General.Terminal", 0)
-        draw()
-        gmsh.model.mesh.generate(dimension)
-        gmsh.write(str(Path(__file__).with_name(f"{draw.__name__.replace('_', '-')}-{label}.msh")))
-        gmsh.finalize()
+        path = Path(__file__).with_name(f"{draw.__name__.replace('_', '-')}-{label}.msh")
+        write(draw, dimension, size, path)
 
 
-write(plate_with_hole, 2, [0.2, 0.1, 0.045])
-write(michell, 2, [0.4, 0.2, 0.085])
-write(wheel, 2, [0.115, 0.057, 0.024])
-write(bracket_3d, 3, [20, 11, 6.2])
+if __name__ == "__main__":
+    write_sizes(plate_with_hole, 2, [0.2, 0.1, 0.045])
+    write_sizes(michell, 2, [0.4, 0.2, 0.085])
+    write_sizes(wheel, 2, [0.115, 0.057, 0.024])
+    write_sizes(bracket_3d, 3, [20, 11, 6.2])

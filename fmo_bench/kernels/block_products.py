@@ -10,9 +10,6 @@ from fmo_bench.kernels.simd.jit import inlined, inner, kernel, share
 from fmo_bench.kernels.simd.native import bind
 from fmo_bench.model.arrays import Floats, Indices
 
-# A block's rows are worked on in strips of this many entries. Their length is 3 or 6.
-STRIP = 3
-
 
 class BlockRows(NamedTuple):
     starts: Indices
@@ -21,21 +18,28 @@ class BlockRows(NamedTuple):
 
 
 @inlined
-def _add_product(left: Floats, right: Floats, total: Floats) -> None:
-    for row in range(left.shape[0]):
-        for strip in range(total.shape[1] // STRIP):
-            a, b, c = (
-                np.uintp(STRIP * strip),
-                np.uintp(STRIP * strip + 1),
-                np.uintp(STRIP * strip + 2),
-            )
+def _add_sized(left: Floats, right: Floats, total: Floats, depth: int, width: int) -> None:
+    """With constant sizes the loops unroll. `width` is a multiple of 3."""
+    for row in range(len(left)):
+        for strip in range(width // 3):
+            a, b, c = np.uintp(3 * strip), np.uintp(3 * strip + 1), np.uintp(3 * strip + 2)
             first, second, third = total[row, a], total[row, b], total[row, c]
-            for index in range(left.shape[1]):
+            for index in range(depth):
                 factor = left[row, index]
                 first += factor * right[index, a]
                 second += factor * right[index, b]
                 third += factor * right[index, c]
             total[row, a], total[row, b], total[row, c] = first, second, third
+
+
+@inlined
+def _add_product(left: Floats, right: Floats, total: Floats) -> None:
+    if right.shape == (3, 6):
+        _add_sized(left, right, total, np.intp(3), np.intp(6))
+    elif right.shape == (6, 6):
+        _add_sized(left, right, total, np.intp(6), np.intp(6))
+    else:
+        _add_sized(left, right, total, *right.shape)
 
 
 @inner

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmo_bench.kernels.simd.jit import inlined, kernel
+from fmo_bench.kernels.simd.crew import in_parts
+from fmo_bench.kernels.simd.jit import inlined, inner, kernel, own, share
+from fmo_bench.kernels.simd.native import bind
 from fmo_bench.model.arrays import Floats, Indices
 
 
@@ -32,7 +34,10 @@ class ElementSum(NamedTuple):
 
 @kernel
 def mark_new_rows(terms: ElementSum, new: np.ndarray) -> None:
-    """Clear the mark of each row that repeats the one above it, shifted by a column."""
+    """Clear the mark of each row that repeats the one above it, shifted by a column.
+
+    The weights must be equal.
+    """
     bounds, dofs = terms.bounds, terms.dofs
     for row in range(1, len(new)):
         count = bounds[row + 1] - bounds[row]
@@ -40,55 +45,61 @@ def mark_new_rows(terms: ElementSum, new: np.ndarray) -> None:
         for index in range(bounds[row], bounds[row + 1] if same else 0):
             own, above = terms.elements[index], terms.elements[index - count]
             same &= terms.local_of[own] == terms.local_of[above]
-            same &= terms.weights[own] == terms.weights[above]
             these, those = dofs[own], dofs[above]
             for slot in range(len(these)):
                 same &= these[slot] == those[slot] + (those[slot] >= 0)
         new[row] = not same
 
 
+class RowLists(NamedTuple):
+    """Each part lists its share of the rows from a start of its own, one after the other."""
+
+    starts: Indices  # (parts,)
+    lengths: Indices  # (rows,)
+    columns: Indices
+    values: Floats
+    places: Indices  # (parts, unknowns): workspace, which enters as −1
+    work: Floats  # (spaced parts, slots)
+
+
 @inlined
-def _element_row(terms: ElementSum, element: int, own: int, row: Floats) -> None:
+def _element_row(terms: ElementSum, element: int, chosen: int, row: Floats) -> None:
     local = terms.local[terms.local_of[element]]
     for slot in range(len(row)):
-        row[slot] = 0.0 if terms.factored else local[own, slot]
+        row[slot] = 0.0 if terms.factored else local[chosen, slot]
     for index in range(len(local) if terms.factored else 0):
-        factor = local[index, own]
+        factor = local[index, chosen]
         if factor != 0.0:
             for slot in range(len(row)):
                 row[slot] += factor * local[index, slot]
 
 
-@kernel
-def assemble_rows(
-    terms: ElementSum,
-    rows: Indices,
-    place: Indices,
-    work: Floats,
-    starts: Indices,
-    columns: Indices,
-    values: Floats,
-) -> None:
-    """These rows as CSR arrays. `place` enters as −1 for each unknown; `work` is one per slot."""
-    filled = 0
-    for index, row in enumerate(rows):
-        first = filled
+@inner
+def _assemble_part(terms: ElementSum, rows: Indices, lists: RowLists, part: int) -> None:
+    filled, place, work = np.intp(lists.starts[part]), lists.places[part], lists.work[own(part)]
+    for index in range(*share(len(rows), part, len(lists.starts))):
+        first, row = filled, rows[index]
         for element in terms.elements[terms.bounds[row] : terms.bounds[row + 1]]:
-            dofs, weight, own = terms.dofs[element], terms.weights[element], 0
-            while dofs[own] != row:
-                own += 1
-            _element_row(terms, element, own, work)
+            dofs, weight, chosen = terms.dofs[element], terms.weights[element], 0
+            while dofs[chosen] != row:
+                chosen += 1
+            _element_row(terms, element, chosen, work)
             for slot in range(len(dofs)):
                 if dofs[slot] < 0:
                     continue
                 column = np.uintp(dofs[slot])
                 if place[column] < first:
                     place[column] = filled
-                    columns[filled] = column
-                    values[filled] = 0.0
+                    lists.columns[filled] = column
+                    lists.values[filled] = 0.0
                     filled += 1
-                values[np.uintp(place[column])] += weight * work[slot]
-        starts[index + 1] = filled
+                lists.values[np.uintp(place[column])] += weight * work[slot]
+        lists.lengths[index] = filled - first
+
+
+@kernel
+def assemble_rows(terms: ElementSum, rows: Indices, lists: RowLists) -> None:
+    in_parts(bind(_assemble_part, (terms, rows, lists)), len(lists.starts))
 
 
 @kernel

@@ -25,6 +25,7 @@ from fmo_bench.kernels.small import (
     compose_flops,
     multiply_row,
     second_moment,
+    trace,
 )
 from fmo_bench.kernels.spectra import material_factor, spectrum_flops, take_roots
 from fmo_bench.model.arrays import Floats
@@ -40,6 +41,14 @@ class StepSizes(NamedTuple):
     relaxation: float
     tolerance: float  # of the eigenproblems
     designs: bool  # whether to write the design
+    along: bool  # whether Z is an eigenvector of E, and no other one is needed
+
+
+def step_sizes(
+    elements: Elements, penalty: float, relaxation: float, tolerance: float, designs: bool
+) -> StepSizes:
+    along = elements.rank_one and not len(elements.family_axes) and not designs
+    return StepSizes(float(penalty), relaxation, float(tolerance), designs, along)
 
 
 class Stresses(NamedTuple):
@@ -119,7 +128,13 @@ def _step_part(
         penalty = step.penalty * load(state.profile[block], 0)
         _trial_moment(elements, state, source, penalty, part, block, matrix)
         axes = as_rows(spare, state.axes[block]) if len(state.axes) else spare
-        totals[ROTATIONS] += tracked_family_eigen(elements, matrix, values, axes, step.tolerance)
+        if step.along:
+            for a in range(k):
+                values[a] = splat(0.0) if a else trace(matrix)
+        else:
+            totals[ROTATIONS] += tracked_family_eigen(
+                elements, matrix, values, axes, step.tolerance
+            )
         weight, floor = load(elements.weights[block], 0), load(elements.min_eigenvalue[block], 0)
         take_roots(values, weight)
         least = floor + penalty
@@ -134,7 +149,12 @@ def _step_part(
             totals[COST] += weight * values[a]
         if step.designs:
             compose(values, axes, as_symmetric(matrix, state.design[block]))
-        compose(inverses, axes, matrix)
+        if step.along:
+            clear(matrix)
+            for a in range(k):
+                matrix[a, a] = inverses[0]
+        else:
+            compose(inverses, axes, matrix)
         for j in range(len(source)):
             trial, sums = (
                 as_rows(axes, state.trial[own(part), j]),
@@ -160,12 +180,14 @@ def step_stresses(
     )
 
 
-def splitting_flops(blocks: Blocks, rotations: float) -> float:
+def splitting_flops(blocks: Blocks, step: StepSizes, rotations: float) -> float:
     """Operations of one `step_stresses`, apart from the products with B."""
     problem, size = blocks.problem, blocks.entries
     k = problem.k
     per_load = blocks.rows * (2 * k + 12) + 2 * size * (problem.nig + 1)
-    per_element = problem.L * per_load + 10 * k + spectrum_flops(k) + compose_flops(k)
-    return problem.m * per_element + family_eigen_flops(
+    per_element = problem.L * per_load + 10 * k + spectrum_flops(k)
+    if step.along:
+        return problem.m * (per_element + k)
+    return problem.m * (per_element + compose_flops(k)) + family_eigen_flops(
         blocks.elements, k, problem.m, rotations, tracked=True
     )

@@ -37,8 +37,9 @@ def _group_rows(starts: Indices, columns: Indices, first_rows: Indices) -> int:
         length = starts[row + 1] - starts[row]
         joins = count > 0 and row - first_rows[count - 1] < HEIGHT
         joins = joins and length == starts[row] - starts[row - 1]
-        for entry in range(starts[row], starts[row + 1] if joins else 0):
-            joins &= columns[entry] == columns[entry - length]
+        these, above = columns[starts[row] :], columns[starts[row] - length * joins :]
+        for entry in range(length * joins):
+            joins &= these[entry] == above[entry]
         if not joins:
             first_rows[count] = row
             count += 1
@@ -46,10 +47,12 @@ def _group_rows(starts: Indices, columns: Indices, first_rows: Indices) -> int:
     return count
 
 
-@kernel
-def _fill(starts: Indices, columns: Indices, values: Floats, panels: RowPanels) -> None:
+@inner
+def _fill_part(
+    starts: Indices, columns: Indices, values: Floats, panels: RowPanels, parts: int, part: int
+) -> None:
     shrink = 1.0 / panels.scale
-    for panel in range(len(panels.starts) - 1):
+    for panel in range(*share(len(panels.starts) - 1, part, parts)):
         first, start = panels.first_rows[panel], np.intp(panels.starts[panel])
         for row in range(first, panels.first_rows[panel + 1]):
             total = 0.0
@@ -61,7 +64,12 @@ def _fill(starts: Indices, columns: Indices, values: Floats, panels: RowPanels) 
             panels.damping[row] = 1.0 / total
 
 
-def as_panels(matrix: sp.csr_array, precision: type) -> RowPanels:
+@kernel
+def _fill(starts: Indices, columns: Indices, values: Floats, panels: RowPanels, parts: int) -> None:
+    in_parts(bind(_fill_part, (starts, columns, values, panels, parts)), parts)
+
+
+def as_panels(matrix: sp.csr_array, precision: type, parts: int = 1) -> RowPanels:
     starts, columns = (
         each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices)
     )
@@ -75,7 +83,7 @@ def as_panels(matrix: sp.csr_array, precision: type) -> RowPanels:
     panels = RowPanels(
         first_rows, own, np.zeros(size, np.int32), values, scale, np.empty(matrix.shape[0])
     )
-    _fill(starts, columns, matrix.data, panels)
+    _fill(starts, columns, matrix.data, panels, parts)
     return panels
 
 

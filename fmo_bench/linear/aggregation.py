@@ -1,6 +1,5 @@
 """Coarser levels of any mesh, by smoothed aggregation of its nodes. pyamg finds the aggregates."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +11,7 @@ from fmo_bench.kernels.block_products import block_product
 from fmo_bench.linear.coarsening import COARSEST_UNKNOWNS
 from fmo_bench.linear.multigrid import Descent
 from fmo_bench.model.arrays import Floats, Indices
+from fmo_bench.model.conditions import body_motions
 from fmo_bench.model.links import expansion
 from fmo_bench.model.mesh import Mesh
 
@@ -22,14 +22,8 @@ DAMPING, POWER_STEPS = 1.4, 5
 def rigid_motions(mesh: Mesh, unknowns: int) -> Floats:
     """(unknowns, 3 or 6): translations and rotations, as nearly as the unknowns allow."""
     points = (mesh.points - mesh.points.mean(axis=0)) / np.ptp(mesh.points, axis=0).max()
-    dimension = points.shape[1]
-    motions = [np.broadcast_to(direction, points.shape) for direction in np.eye(dimension)]
-    for a, b in itertools.combinations(range(dimension), 2):
-        rotation = np.zeros_like(points)
-        rotation[:, a], rotation[:, b] = -points[:, b], points[:, a]
-        motions.append(rotation)
     moved = expansion(mesh.node_dofs, mesh.links, unknowns)
-    projected = moved.T @ np.stack(motions, axis=-1).reshape(points.size, -1)
+    projected = moved.T @ body_motions(points).reshape(points.size, -1)
     if mesh.links is None:
         return np.asarray(projected)
     return np.asarray(

@@ -3,7 +3,14 @@
 import numpy as np
 import scipy.sparse as sp
 
-from fmo_bench.kernels.patterns import ElementSum, assemble_rows, list_incidence, mark_new_rows
+from fmo_bench.kernels.patterns import (
+    ElementSum,
+    RowLists,
+    assemble_rows,
+    list_incidence,
+    mark_new_rows,
+)
+from fmo_bench.kernels.simd.jit import SPACING
 from fmo_bench.linear.repeating import Repeating
 from fmo_bench.model.arrays import Floats, Indices, read_only
 from fmo_bench.model.problem import Problem
@@ -11,16 +18,17 @@ from fmo_bench.support.memory import require_memory
 
 # An element matrix is formed beforehand only if this many elements share it, on average.
 SHARERS = 4
+_COARSER = "use a coarser mesh"
 
 
-def gram_matrix(problem: Problem, weights: Floats | None = None) -> sp.csr_array:
+def gram_matrix(problem: Problem, weights: Floats | None = None, parts: int = 1) -> sp.csr_array:
     """BᵀB with the whole pattern of A(E). `weights` multiply the elements' terms."""
-    return _rows(_gram_terms(problem, weights), np.arange(problem.N, dtype=np.int32))
+    return _rows(_gram_terms(problem, weights), np.arange(problem.N, dtype=np.int32), parts)
 
 
-def repeating_gram(problem: Problem, weights: Floats | None = None) -> Repeating:
-    """The same for a box, without ever forming the rows that repeat."""
-    terms, new = _gram_terms(problem, weights), np.ones(problem.N, dtype=bool)
+def repeating_gram(problem: Problem) -> Repeating:
+    """BᵀB of a box, without ever forming the rows that repeat."""
+    terms, new = _gram_terms(problem, None), np.ones(problem.N, dtype=bool)
     mark_new_rows(terms, new)
     return Repeating(new, _rows(terms, np.flatnonzero(new).astype(np.int32)))
 
@@ -34,6 +42,7 @@ def _gram_terms(problem: Problem, weights: Floats | None) -> ElementSum:
     local = problem.shapes.reshape(len(problem.shapes), -1, problem.dofs.shape[1])
     factored = SHARERS * len(local) > problem.m
     if not factored:
+        require_memory(8 * len(local) * local.shape[2] ** 2, "the matrix BᵀB", _COARSER)
         local = local.transpose(0, 2, 1) @ local
     return _terms(local, factored, problem.shape_of, weights, problem.dofs, problem.N)
 
@@ -56,18 +65,21 @@ def _terms(
     )
 
 
-def _rows(terms: ElementSum, rows: Indices) -> sp.csr_array:
+def _rows(terms: ElementSum, rows: Indices, parts: int = 1) -> sp.csr_array:
     size, slots = len(terms.bounds) - 1, terms.dofs.shape[1]
     # An upper bound; the pages past the true count, a half or more, are never touched.
-    room = int(np.diff(terms.bounds)[rows].sum()) * slots
-    require_memory(7 * room, "the matrix BᵀB", "use a coarser mesh")
-    starts = np.zeros(len(rows) + 1, np.int32)
-    columns, values = np.empty(room, np.int32), np.empty(room)
-    assemble_rows(
-        terms, rows, np.full(size, -1, np.int32), np.empty(slots), starts, columns, values
-    )
-    columns.resize(starts[-1], refcheck=False)
-    values.resize(starts[-1], refcheck=False)
+    room = slots * np.append(0, np.cumsum(np.diff(terms.bounds)[rows], dtype=np.int64))
+    require_memory(7 * room[-1], "the matrix BᵀB", _COARSER)
+    shares, starts = len(rows) * np.arange(parts + 1) // parts, np.zeros(len(rows) + 1, np.int32)
+    columns, values = np.empty(room[-1], np.int32), np.empty(room[-1])
+    places, work = np.full((parts, size), -1, np.int32), np.empty((SPACING * parts, slots))
+    firsts = room[shares[:-1]].astype(np.int32)
+    assemble_rows(terms, rows, RowLists(firsts, starts[1:], columns, values, places, work))
+    np.cumsum(starts, out=starts)
+    for listed in (columns, values):
+        for first, start, stop in zip(firsts, starts[shares], starts[shares[1:]], strict=False):
+            listed[start:stop] = listed[first : first + stop - start]
+        listed.resize(starts[-1], refcheck=False)
     return sp.csr_array((values, columns, starts), shape=(len(rows), size))
 
 

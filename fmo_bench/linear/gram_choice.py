@@ -60,14 +60,14 @@ def new_gram_solver(problem: Problem, parts: int, weights: Floats | None = None)
 def _choose(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
     mesh = problem.mesh
     if mesh is None:  # without coordinates there are no rigid motions to coarsen
-        return DirectSolver(Elimination(gram_matrix(problem, weights)))
+        return DirectSolver(Elimination(gram_matrix(problem, weights, parts)))
     hybrid = problem.elements == "equilibrium"
     if hybrid and mesh.links is None:
         return _condensed_solver(problem, parts, weights)
     large = problem.N > DIRECT_BOX_UNKNOWNS
-    if mesh.grid and large and (solver := geometric_solver(problem, parts, weights)):
+    if mesh.grid and large and weights is None and (solver := geometric_solver(problem, parts)):
         return solver
-    matrix = gram_matrix(problem, weights)
+    matrix = gram_matrix(problem, weights, parts)
     if mesh.grid or hybrid:  # links break the layout that condensing relies on
         return DirectSolver(Elimination(matrix, mesh_order(problem)))
     multigrid = partial(algebraic_solver, problem, matrix, parts)
@@ -114,14 +114,12 @@ def _first_order(problem: Problem) -> tuple[list[Descent], Mesh]:
     return [Descent(prolongation)], linear
 
 
-def geometric_solver(
-    problem: Problem, parts: int, weights: Floats | None = None
-) -> GramSolver | None:
+def geometric_solver(problem: Problem, parts: int) -> GramSolver | None:
     """None for a box that cannot be coarsened."""
     first, linear = _first_order(problem)
     if not (descents := [*first, *map(Descent, box_prolongations(linear))]):
         return None
-    matrix = repeating_gram(problem, weights)
+    matrix = repeating_gram(problem)
     return MultigridSolver(
         "geometric multigrid", matrix, [lambda _: descents], parts, problem.dimension
     )

@@ -13,10 +13,12 @@ import scipy.sparse as sp
 from fmo_bench.kernels import row_panels, stencils
 from fmo_bench.linear.direct import Elimination, factorised
 from fmo_bench.linear.repeating import Repeating
+from fmo_bench.linear.smoothing import LANCZOS_STEPS, largest_eigenvalue, smoothing_weights
 from fmo_bench.model.arrays import Floats
 
 ENTRIES_PER_THREAD = 100_000
-SMOOTHING_DEGREE = 2
+# Of the smoother on the finest level, and on the others, where it costs less.
+SMOOTHING_DEGREE, COARSE_DEGREE = 2, 3
 
 Matrix: TypeAlias = sp.csr_array | Repeating
 
@@ -33,11 +35,6 @@ Coarsening = Callable[[Matrix], Iterable[Descent]]
 """From a level's matrix to the levels below it, from fine to coarse."""
 
 
-def _chebyshev_weights(degree: int) -> list[float]:
-    """The reciprocal roots of the polynomial of the fourth kind on [0, 1]."""
-    return [float(np.sin(np.pi * n / (2 * degree + 1)) ** -2) for n in range(degree, 0, -1)]
-
-
 class _Level:
     def __init__(
         self,
@@ -49,7 +46,6 @@ class _Level:
         degree: int,
     ) -> None:
         self._sharing = max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD)), stripes
-        self.weights = _chebyshev_weights(degree)
         self._kernels: Any
         self._stored: tuple
         if isinstance(matrix, Repeating):
@@ -59,11 +55,15 @@ class _Level:
             # The cycle waits for memory, and rounding only adds noise that it smooths away.
             self._kernels = row_panels
             self._stored = tuple(
-                row_panels.as_panels(each, np.float32) for each in (matrix, up, down)
+                row_panels.as_panels(each, np.float32, self._sharing[0])
+                for each in (matrix, up, down)
             )
             damping = self._stored[0].damping
-        self.first_step = self.weights[0] * damping
         self.x, self._spare = np.empty((2, up.shape[0]))
+        zero = np.zeros(len(damping))
+        largest = largest_eigenvalue(lambda x: self.residual(x, zero), damping)
+        self.weights = smoothing_weights(degree, largest)
+        self.first_step = self.weights[0] * damping
         self._coarse_side = np.empty(up.shape[1])
         self.flops = 2 * degree * (2 * matrix.nnz + 3 * len(self.x)) + 4 * up.nnz
 
@@ -98,12 +98,15 @@ class Multigrid:
         self.levels: list[_Level] = []
         self.setup_flops, self._parts = 0.0, max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
         self._exact = (
-            None if isinstance(matrix, Repeating) else row_panels.as_panels(matrix, np.float64)
+            None
+            if isinstance(matrix, Repeating)
+            else row_panels.as_panels(matrix, np.float64, self._parts)
         )
         for coarsen in coarsenings:
             for up, coarse in coarsen(matrix):
-                down, degree = up.T.tocsr(), SMOOTHING_DEGREE if self.levels else finest_degree
+                down, degree = up.T.tocsr(), COARSE_DEGREE if self.levels else finest_degree
                 self.levels.append(_Level(matrix, up, down, parts, stripes, degree))
+                self.setup_flops += LANCZOS_STEPS * 2.0 * matrix.nnz
                 matrix = self._galerkin(matrix, up, down, coarse)
         whole = matrix.tocsr()
         # Cut-off coarse functions can be dependent; a larger coarse matrix keeps M ⪰ A.

@@ -133,7 +133,7 @@ class _Run:
             steps, gaps = (
                 [entry[name] for entry in self.history] for name in ("iterations", "gap")
             )
-            checkpoint = next_checkpoint(steps, gaps, self.settings.tol)
+            checkpoint = next_checkpoint(steps, gaps, self.settings.tol, kind.watches_gap)
             checkpoint = min(checkpoint, self.steps + (kind.checkpoint_spacing or checkpoint))
 
     def _seconds_left(self) -> float:

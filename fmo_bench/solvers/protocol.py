@@ -1,5 +1,6 @@
 """What every solver, ours or a user's, takes and returns."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +15,11 @@ EVERY_FEATURE = ("budget", "limits", "fixed", "isotropic", "sheet")
 Growth = Mapping[tuple[str, int], Mapping[str, tuple[float, float]]]
 """By algebra and dimension: the range of the exponent of N in a step's `work`, in `memory`, and
 in `auxiliary` storage."""
+
+
+def next_goal(gap: float, tol: float) -> float:
+    """The next gap whose time is worth recording: a power of ten from 1e-2 down, or `tol`."""
+    return max(tol, min(1e-2, 10 ** (math.ceil(math.log10(gap)) - 1)))
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,8 @@ class Solver(ABC):
     first_checkpoint: ClassVar[int] = 1
     checkpoint_spacing: ClassVar[int | None] = None
     """The most steps between two certificates, for a method whose steps are few and dear."""
+    watches_gap: ClassVar[bool] = False
+    """Whether it sets `ripe` at `tol` and at each power of ten. It is then stopped less often."""
     problem_features: ClassVar[tuple[str, ...]] = ()
     """Which of `Problem.features` it honours. It is never given a problem with another."""
     takes_standard_terms: ClassVar[bool] = False

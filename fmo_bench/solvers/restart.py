@@ -134,7 +134,9 @@ class RestartedAverages(GramStepper):
     def iterate(self) -> Iterate:
         """The cycle's averages. By convexity the mean design carries the mean stress within γ."""
         design, displacements, multipliers = self._averages()
-        correction = self.gram.approximate(self._gradient_sum / self._taken)
-        balanced = self._monitor.balanced(self._stress_sum / self._taken, correction)
-        stresses = self.blocks.unpack_field(balanced)
+        mean = self._stress_sum / self._taken
+        if self.weighted:  # the judge would balance it without regard to where the material is
+            correction = self.gram.approximate(self._gradient_sum / self._taken)
+            mean = self._monitor.balanced(mean, correction)
+        stresses = self.blocks.unpack_field(mean)
         return Iterate(self.blocks.unpack_design(design), displacements, multipliers, stresses)

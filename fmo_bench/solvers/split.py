@@ -16,6 +16,7 @@ from fmo_bench.kernels.reflection import (
     StepSizes,
     Stresses,
     splitting_flops,
+    step_sizes,
     step_stresses,
 )
 from fmo_bench.model.arrays import Floats
@@ -27,7 +28,7 @@ from fmo_bench.solvers.common.monitor import Monitor
 from fmo_bench.solvers.common.multipliers import MultiplierControl
 from fmo_bench.solvers.common.polishing import Polishing
 from fmo_bench.solvers.common.steering import Mark, steered
-from fmo_bench.solvers.protocol import EVERY_FEATURE, Settings
+from fmo_bench.solvers.protocol import EVERY_FEATURE, Settings, next_goal
 
 RELAXATION = 1.85
 # In units of the first estimate's typical trace.
@@ -37,7 +38,7 @@ SHORTEST_CYCLE, LONGEST_SHARE = 4, 0.03
 # It ends sooner once the multipliers' error is this many times that of the stresses.
 SETTLED = 30.0
 # The penalty is reviewed after this many steps, or this share of the steps so far if that is more.
-REVIEW_STEPS, REVIEW_SHARE = 20, 0.15
+REVIEW_STEPS, REVIEW_SHARE = 15, 0.15
 # The design seems good enough once its error is this share of the tolerance.
 FINISHING_SHARE = 0.5
 # The eigenproblems' tolerance, as a share of the gap.
@@ -54,6 +55,8 @@ class Bound(NamedTuple):
 
 class Splitting(GramStepper):
     problem_features = EVERY_FEATURE
+    watches_gap = True
+    first_weighing = REVIEW_STEPS
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
@@ -74,6 +77,7 @@ class Splitting(GramStepper):
         self._form = problem.form
         self._monitor = Monitor(self.operator, guess.stiffness, self.profile)
         self._gap, self._upper = 0.1, math.inf
+        self._goal = next_goal(1.0, settings.tol)
         self._best = Bound(-math.inf, guess.displacements, guess.multipliers)
         self._mark, self._polishing = Mark(blocks.new_field()), Polishing()
         self._restarted = self._reviewed = 0
@@ -90,25 +94,28 @@ class Splitting(GramStepper):
         self.flops = self.counted_flops + self._monitor.flops
         return self.steps - start
 
-    def _reflect(self, state: Stresses, penalty: float, relaxation: float) -> Floats:
+    def _sizes(self, penalty: float, relaxation: float) -> StepSizes:
+        designs = relaxation == 1.0 and self.steps >= self._polishing.ended
+        tolerance = EIGEN_SHARE * self._gap
+        return step_sizes(self.operator.elements, penalty, relaxation, tolerance, designs)
+
+    def _reflect(self, state: Stresses, step: StepSizes) -> Floats:
         """Step the stresses; return f − Bᵀ(2S⁺ − S)."""
         operator, source = self.operator, self.operator.source(self._displacements)
-        designs = relaxation == 1.0 and self.steps >= self._polishing.ended
-        step = StepSizes(float(penalty), relaxation, float(EIGEN_SHARE * self._gap), designs)
         step_stresses(operator.elements, state, source, step, operator.sinks)
         operator.collect(self.forces)
         return np.subtract(self.problem.loads, self.forces, out=self.forces)
 
     def _step(self, penalty: float, relaxation: float) -> tuple[Totals, Floats]:
         """Also returns each load's ‖S⁺ − S‖² / p."""
-        problem, state = self.problem, self._state
-        change = self.solve_gram(self._reflect(state, penalty, relaxation))
+        problem, state, step = self.problem, self._state, self._sizes(penalty, relaxation)
+        change = self.solve_gram(self._reflect(state, step))
         change *= relaxation / penalty
         self._displacements += change
         by_load, sums = drain(state.load_sums), drain(state.sums)
         self.steps += 1
         rotations = sums[ROTATIONS] * problem.m / self.blocks.lanes
-        self.counted_flops += splitting_flops(self.blocks, rotations)
+        self.counted_flops += splitting_flops(self.blocks, step, rotations)
         self.counted_flops += 2 * self.operator.product_flops + 3 * problem.loads.size
         return Totals(float(sums[COST]), by_load[:, COMPLIANCE]), by_load[:, CHANGE]
 
@@ -167,9 +174,9 @@ class Splitting(GramStepper):
             travel = self._mark.travel(self._monitor, stresses, self._displacements, multipliers)
             self._penalty = steered(self._penalty, ratio, travel)
             # The share that slack loads keep can hold `upper` below `lower`. It must then shrink.
-            gap = abs(1 - self._best.value / upper)
-            self._gap = min(self._gap / (2 if upper < self._best.value else 1), gap)
-        if not self.ripe:
+            shrunk = self._gap / (2 if upper < self._best.value else 1)
+            self._gap = min(shrunk, self._estimated_gap)
+        if self._estimated_gap >= self.settings.tol:
             finishing = (
                 min(abs(upper - value), abs(gain)) < FINISHING_SHARE * self.settings.tol * upper
             )
@@ -180,8 +187,13 @@ class Splitting(GramStepper):
         lower = self._monitor.lower(moved, multipliers)
         if lower > self._best.value:
             self._best = Bound(lower, moved.copy(), multipliers.copy())
-        self.ripe = abs(self._upper - self._best.value) < self.settings.tol * self._upper
+        if self.settings.tol and (gap := self._estimated_gap) < self._goal:
+            self.ripe, self._goal = True, next_goal(gap or self.settings.tol, self.settings.tol)
         return lower
+
+    @property
+    def _estimated_gap(self) -> float:
+        return abs(1 - self._best.value / self._upper)
 
     def _polish(self) -> None:
         """Only the lower bound gains from these steps, so the iterate returns to the mark."""
@@ -201,7 +213,9 @@ class Splitting(GramStepper):
             bound = self._better(self._displacements)
         elif self._reviewed != self.steps or not math.isfinite(bound.value):
             stresses = state.current.copy()
-            forces = self._reflect(state._replace(current=stresses), self._penalty, 1.0)
+            forces = self._reflect(
+                state._replace(current=stresses), self._sizes(self._penalty, 1.0)
+            )
             bound = self._better(
                 self._displacements + self.gram.approximate(forces) / self._penalty
             )

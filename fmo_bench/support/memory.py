@@ -10,6 +10,8 @@ from fmo_bench.support.errors import TooLargeError
 BUDGET_VARIABLE = "FMO_BENCH_MEMORY_BYTES"
 SHARE_OF_FREE_MEMORY = 0.9
 """The most that one run may take."""
+# Reading the system's limits takes longer than most work of this size.
+UNCHECKED_BYTES = 2**20
 
 
 def available_memory() -> float:
@@ -32,6 +34,8 @@ def _setting(name: str) -> int | None:
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
+    if size < UNCHECKED_BYTES and BUDGET_VARIABLE not in os.environ:
+        return
     available = available_memory()
     if size > available:
         raise TooLargeError(

@@ -1,7 +1,7 @@
 """Compiler pipelines that optimise and emit each piece of code once.
 
 Numba does both for every function, and again in each caller that it is linked into. Here an inner
-function stays unoptimised IR until a kernel takes it in, which halves the time of a first run.
+function stays unoptimised IR until a kernel takes it in, which shortens a first run.
 """
 
 from typing import Any

@@ -18,8 +18,6 @@ from fmo_bench.support.errors import TooLargeError
 
 # An element's weight is this power of its trace over the mean, within these bounds on that ratio.
 PROFILE_POWER, PROFILE_FLOOR, PROFILE_CEILING = 0.5, 0.003, 1e4
-# The weights are set after this many steps, and at most once more each time that the steps double.
-FIRST_WEIGHING = 20
 
 
 class GramStepper(Solver):
@@ -29,6 +27,8 @@ class GramStepper(Solver):
     first_checkpoint = 20
     threaded_by = "numba"
     step_growth = GRAM_SOLVE
+    first_weighing = 20
+    """The weights are set after this many steps, and at most once more each time those double."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
@@ -39,7 +39,7 @@ class GramStepper(Solver):
         """(block, lane): each element's weight in the matrix that `gram` solves with."""
         self.weighted = False
         self._next_weighing = (
-            FIRST_WEIGHING if math.isfinite(self.gram.weighing_steps) else math.inf
+            self.first_weighing if math.isfinite(self.gram.weighing_steps) else math.inf
         )
         self.forces = np.empty(problem.loads.shape)
         self.steps = self.restarts = 0
