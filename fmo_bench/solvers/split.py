@@ -201,8 +201,9 @@ class Splitting(GramStepper):
         self._step(multiple * self._penalty, relaxation)
         self._reviewed += 1
         self._restarted += 1
-        if not self._polishing.active:
+        if not self._polishing.active or self.steps in self._polishing.looks:
             self._lower()
+        if not self._polishing.active:
             self._state.current[:] = self._mark.stresses
             self._displacements = self._mark.displacements(self._state.multipliers)
 

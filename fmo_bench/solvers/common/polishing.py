@@ -12,6 +12,8 @@ RELAXATION = 1.7
 # It is due after this many steps, and again when they have grown by this factor. The second pair
 # holds once the design seems good enough, so that only the lower bound is missing.
 ROUTINE, FINISHING = (200, 2.0), (55, 1.2)
+# When only the lower bound is missing, it is also looked at after these shares of a polish.
+LOOKS = (0.25, 0.5)
 
 
 class Polishing:
@@ -19,6 +21,8 @@ class Polishing:
         self.ended = 0
         """The step at which the latest polish ends; 0 before the first."""
         self._multiples: list[float] = []
+        self.looks: list[int] = []
+        """The steps within it at which the bound may already suffice."""
 
     @property
     def active(self) -> bool:
@@ -30,6 +34,7 @@ class Polishing:
             length = int(SHARE * steps)
             self._multiples = np.geomspace(*MULTIPLES[::-1], length).tolist()
             self.ended = steps + length
+            self.looks = [steps + int(share * length) for share in LOOKS if finishing]
 
     def next_step(self) -> tuple[float, float]:
         """The factor on the penalty, and the relaxation."""
