@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from fmo_bench.linear.gram import gram_matrix
 from fmo_bench.linear.gram_choice import algebraic_solver, geometric_solver
 from fmo_bench.linear.gram_solvers import DirectSolver
 from fmo_bench.linear.stiffness import analyse
+from fmo_bench.model.locality import local_numbering, renumbered
 from fmo_bench.run.warm_up import warm_up
 
 SIZES = ([24, 12], [48, 24], [160, 80], [448, 224], [12, 6, 6], [28, 14, 14])
@@ -37,12 +39,22 @@ def _pyamg(problem: Problem) -> Callable[[Any], Any]:
     return pyamg.smoothed_aggregation_solver(gram_matrix(problem), B=motions).aspreconditioner()
 
 
+def _algebraic(box: Problem) -> Callable[[Any], Any]:
+    """It only ever meets mesh files, so the box is numbered like one."""
+    assert box.mesh is not None
+    problem = replace(box, mesh=replace(box.mesh, grid=None))
+    numbering = local_numbering(problem)
+    assert numbering is not None
+    problem = renumbered(problem, numbering)
+    return _on_rows(algebraic_solver(problem, gram_matrix(problem), 1))
+
+
 CANDIDATES: dict[str, Callable[[Problem], Callable[[Any], Any]]] = {
     "SuperLU": _superlu,
     "qdldl": lambda problem: qdldl.Solver(gram_matrix(problem).tocsc()).solve,
     "CHOLMOD": lambda p: _on_rows(DirectSolver(analyse(p))),
     "pyamg's cycle": _pyamg,
-    "algebraic": lambda problem: _on_rows(algebraic_solver(problem, gram_matrix(problem), 1)),
+    "algebraic": _algebraic,
     "geometric": lambda problem: _on_rows(geometric_solver(problem, 1)),
 }
 
