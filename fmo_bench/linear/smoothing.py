@@ -11,11 +11,11 @@ from fmo_bench.model.arrays import Floats
 LANCZOS_STEPS, ALLOWANCE = 12, 1.2
 
 
-def smoothing_weights(degree: int, largest: float = 1.0) -> list[float]:
+def smoothing_weights(degree: int, largest: float) -> list[float]:
     """The reciprocal roots of the polynomial for eigenvalues up to an estimated `largest`.
 
-    None exceeds 1. The polynomial stays below 1 in size a little past its interval, which takes up
-    part of the allowance.
+    The damping keeps every eigenvalue below 1. The polynomial stays below 1 in size a little past
+    its interval, which takes up part of the allowance.
     """
     order = 2 * degree + 1
     reach = np.cosh(np.arccosh(order) / order) ** 2  # up to here it is below 1 for certain

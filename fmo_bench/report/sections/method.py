@@ -17,9 +17,9 @@ _METHOD = {
     ),
     "Beyond the paper.": (
         "The paper's orders hold for matrices stored dense; stored sparse, every step is cheaper. "
-        "split and da-restart never factorise A(E), but each of their steps solves with the fixed "
-        "matrix BᵀB, which the paper's methods need only once, for their default parameters. That "
-        "solve and its setup count in time, flops and memory."
+        "split and da-restart never factorise A(E), but each of their steps solves with a weighted "
+        "BᵀB that seldom changes. The paper's methods need such a solve only once, for their "
+        "default parameters. That solve and its setups count in time, flops and memory."
     ),
     "Time.": (
         "Each run has its own process and a fixed number of threads, and timed runs do not overlap "
