@@ -15,6 +15,8 @@ from fmo_bench.model.forms import Totals
 
 # The search aims this far below γ, so that the separate check of its design passes in rounding.
 MARGIN = 2e-9
+# If the check fails narrowly all the same, a second search aims this many times as far below.
+WIDENING = 10.0
 # Shares of the uniform design's objective: the least that the optimum is expected to be, and
 # what counts as nothing.
 EXPECTED_SHARE, NEGLIGIBLE_SHARE = 1e-3, 1e-13
@@ -66,10 +68,17 @@ class Repair:
         search.load(stresses)
         # Without the solver's multipliers the search must run in any case, to find some.
         ceiling = upper if upper and multipliers is not None else form.ceiling(self._cost_range[1])
-        choice = search.best(start, aim, lambda found: _worth_seeking(lower, found), ceiling)
-        if choice is None:
-            return Repaired(start)
-        return self._checked(choice, stresses, charge, upper or math.inf)
+        for _ in range(2):
+            choice = search.best(start, aim, lambda found: _worth_seeking(lower, found), ceiling)
+            if choice is None:
+                return Repaired(start)
+            repaired, excess = self._checked(choice, stresses, charge, upper or math.inf)
+            # On an ill-conditioned design, search and check can differ by more than the margin.
+            wider = form.tightened(charge, WIDENING * (MARGIN + excess))
+            if not 0 < excess < self._slack or wider is None:
+                break
+            start, aim = choice.scaled_multipliers, wider
+        return repaired
 
     def is_negligible(self, objective: float) -> bool:
         return objective < NEGLIGIBLE_SHARE * self._uniform_objective
@@ -85,9 +94,14 @@ class Repair:
         """Of any design that the search can make."""
         return float(self._search.spectrum.floors.min())
 
-    def _checked(self, choice: Choice, stresses: Floats, charge: float, upper: float) -> Repaired:
-        """The proof of feasibility. It relies on no total that the search computed."""
-        blocks, form = self._blocks, self._form
+    def _checked(
+        self, choice: Choice, stresses: Floats, charge: float, upper: float
+    ) -> tuple[Repaired, float]:
+        """The proof of feasibility, and the share by which a limit was exceeded, if one was.
+
+        It relies on no total that the search computed.
+        """
+        blocks, form, excess = self._blocks, self._form, 0.0
         if form.objective(choice.totals) < upper:
             design = self._search.design(choice, self._design)
             with np.errstate(invalid="ignore"):
@@ -95,8 +109,9 @@ class Repair:
             totals = Totals(blocks.cost(design), (roots + charge) ** 2 * (1 + MARGIN / 2))
             sound = form.usage(totals) <= 1 and form.objective(totals) < upper
             if sound and is_admissible(blocks, design, self._least_eigenvalue()):
-                return Repaired(choice.scaled_multipliers, design, totals.compliances)
-        return Repaired(choice.scaled_multipliers)
+                return Repaired(choice.scaled_multipliers, design, totals.compliances), 0.0
+            excess = max(0.0, form.usage(totals) - 1)
+        return Repaired(choice.scaled_multipliers), excess
 
     @cached_property
     def _uniform_objective(self) -> float:
