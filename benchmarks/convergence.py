@@ -23,13 +23,13 @@ def main() -> None:
     ):
         problem = random_problem(seed)
         reference = fmo_bench.solve(problem, "sdp", tol=1e-5).row
-        reference_gaps.append(1.0 if reference["gap"] is None else reference["gap"])
+        reference_gaps.append(reference["gap"])
         for name, (tol, limit) in TARGETS.items():
             row = fmo_bench.solve(problem, name, tol=tol, max_iter=limit).row
             steps[name].append(row["iterations"])
             # The SDP's optimum is known to within its own certified bounds.
             if row["status"] != "optimal" or not (
-                row["lower_bound"] <= (reference["objective"] or np.inf)
+                row["lower_bound"] <= reference["objective"]
                 and reference["lower_bound"] <= row["objective"]
             ):
                 misses.append(f"{name} on seed {seed}")
