@@ -10,7 +10,7 @@ min_version("9.27")
 
 try:
     wiring = open_workflow(
-        config, in_charge=workflow.is_main_process and not workflow.output_settings.dryrun
+        config, main=workflow.is_main_process, dry=workflow.output_settings.dryrun
     )
 except InputError as error:
     raise WorkflowError(str(error)) from None

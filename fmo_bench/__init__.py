@@ -3,8 +3,11 @@
 The names in `__all__` are the public interface; every submodule is internal.
 """
 
+import os
 from importlib import import_module
 from typing import Any
+
+__version__ = "0.3.0"
 
 # Resolved on first use, so that the workflow and `--help` start without loading Numba.
 _HOMES = {
@@ -20,7 +23,12 @@ _HOMES = {
     "project_hermitian": "material.projections",
     "solve": "run.driver",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "__version__"]
+
+if "FMO_BENCH_LOAD_LOG" in os.environ:  # a process that a suite's job has started
+    from fmo_bench.support.load_log import LOG_VARIABLE, start_logging
+
+    start_logging(os.environ[LOG_VARIABLE])
 
 
 def __getattr__(name: str) -> Any:

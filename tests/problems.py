@@ -53,7 +53,7 @@ def assert_feasible(result):
 
 
 def assert_verified(result):
-    checks = list(verify(result.problem, *stored_design(result)))
+    checks = verify(result.problem, *stored_design(result)).checks
     assert len(checks) == 4 and all(check.holds for check in checks), checks
 
 

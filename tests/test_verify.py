@@ -107,7 +107,7 @@ def test_a_design_must_keep_to_its_family_and_its_fixed_cells():
     for element, words in {0: "fixed material", 2: "isotropic family"}.items():
         design, claimed = stored_design(replace(result, design=result.design.copy()))
         design[element, 0, 0] *= 1.0001
-        (check,) = second_opinion.verify(result.problem, design, claimed)
+        (check,) = second_opinion.verify(result.problem, design, claimed).checks
         assert not check.holds and f"E[{element}]" in check.text and words in check.text
 
 

@@ -17,6 +17,7 @@ from fmo_bench.fem.voids import remaining
 from fmo_bench.formats.meshes.companions import named_file
 from fmo_bench.model.arrays import Mask
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.variants import as_built
 from fmo_bench.support.errors import InputError
 
 _LOG = logging.getLogger("fmo_bench")
@@ -53,7 +54,7 @@ def assemble(
         regions=rule_of if rule_of.any() else None,
         elements=case.elements,
     )
-    return with_goal(problem, case, analysis, origin)
+    return with_goal(as_built(problem), case, analysis, origin)
 
 
 def _domain(case: CaseFile, folder: Path, origin: str) -> Domain:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 from fmo_bench.cases.schema import BudgetKeys, CaseFile
 from fmo_bench.model.arrays import Floats
@@ -13,7 +12,7 @@ from fmo_bench.model.forms import Budget, WeightedBudget
 from fmo_bench.model.locality import local_numbering
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.standard import StandardTerms, absorb
-from fmo_bench.support.errors import InputError
+from fmo_bench.support.errors import IllConditionedError, InputError
 
 Analysis = Callable[[Problem], Floats]
 """The compliances of a problem's fullest design, to which `factor` refers."""
@@ -30,7 +29,13 @@ def with_goal(problem: Problem, case: CaseFile, analysis: Analysis | None, origi
     assert case.compliance is not None
     if case.compliance.factor is not None:
         _require_fullest(problem, "compliance.factor", "compliance.limit", origin)
-        worst = float((analysis or fullest_compliances)(problem).max())
+        try:
+            worst = float((analysis or fullest_compliances)(problem).max())
+            if not math.isfinite(worst):  # another analysis failed, and ours will say why
+                worst = float(fullest_compliances(problem).max())
+        except IllConditionedError as error:
+            reason = str(error).removeprefix(f"{problem.name}: ")
+            raise IllConditionedError(f"{origin}: compliance.factor: {reason}") from None
         return replace(problem, gamma=case.compliance.factor * worst)
     limits = np.atleast_1d(np.asarray(case.compliance.limit, dtype=float))
     shares = limits / limits.max() if np.ptp(limits) else None
@@ -65,10 +70,11 @@ def fullest_compliances(problem: Problem) -> Floats:
 
 
 def _unit_compliances(standard: Problem) -> Floats:
-    if standard.N > FEW_UNKNOWNS:
-        from fmo_bench.linear.compliance import threaded_unit_compliances  # it loads Numba
+    # Imported on use: the verifier loads neither, and a small case needs no Numba.
+    from fmo_bench.linear.measured import measured_superlu
 
-        return threaded_unit_compliances(standard)
-    strain, options = standard.strain_matrix(), {"SymmetricMode": True}
-    factor = splu((strain.T @ strain).tocsc(), "MMD_AT_PLUS_A", 0.0, options=options)
-    return np.einsum("jn,nj->j", standard.loads, factor.solve(standard.loads.T))
+    if standard.N <= FEW_UNKNOWNS and (measured := measured_superlu(standard)):
+        return measured.compliances(standard)
+    from fmo_bench.linear.compliance import unit_compliances
+
+    return unit_compliances(standard)

@@ -94,6 +94,14 @@ class Posing:
                 raise InputError(f"{self._in_deck}: {cause}. {remedy}, or give {keys} in the case.")
         for _, cause, _ in deck.obstacles:
             _LOG.warning("%s: %s. It is ignored.", self._in_deck, cause)
+        if not wanted:  # the user may think that the deck is only a mesh
+            for name in dict.fromkeys([*(rigid.name for rigid in deck.rigids), *deck.ties]):
+                _LOG.warning(
+                    "%s: its %s is kept, and stiffens the body. Take it out of the deck to solve "
+                    "without it.",
+                    self._in_deck,
+                    name,
+                )
         loaded = [step for step in deck.steps if step.loaded]
         stated = {SUPPORTS: any(len(step.held) for step in deck.steps), LOADS: bool(loaded)}
         for part, present in stated.items():

@@ -7,12 +7,13 @@ import numpy as np
 
 from fmo_bench.certify.iterate import Iterate
 from fmo_bench.certify.raw_compliance import RawCompliance
-from fmo_bench.certify.repair import MARGIN, Repair
-from fmo_bench.certify.upper import is_admissible
+from fmo_bench.certify.repair import Repair
+from fmo_bench.certify.upper import UpperBound
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.fields import strain_to_stress
 from fmo_bench.kernels.operators import StrainOperator
 from fmo_bench.linear.compliance import displacements
+from fmo_bench.linear.measured import MeasuredGram
 from fmo_bench.material.duality import ROUNDING, lower_bound
 from fmo_bench.material.search import MaterialSearch
 from fmo_bench.model.arrays import Floats
@@ -20,9 +21,17 @@ from fmo_bench.model.forms import Totals
 from fmo_bench.model.proof import Proof
 from fmo_bench.model.standard import StandardTerms
 
+# A raw design is tried if its eigenvalues are above this share of their mean.
+RAW_FLOOR = 1e-6
+# Its residual term is brought to this share of √c.
+RAW_RESIDUAL = 1e-9
+
 
 class Judge:
-    """It works in standard terms. `design` and `totals` are in those of the original problem."""
+    """It works in standard terms. `design` and `totals` are in those of the original problem.
+
+    An iterate may hold any numbers. Overflow is silent, and what is not finite proves nothing.
+    """
 
     def __init__(self, terms: StandardTerms, threads: int, tol: float) -> None:
         self.problem = problem = terms.problem
@@ -35,10 +44,15 @@ class Judge:
         self._blocks = Blocks(problem, threads)
         self._operator = StrainOperator(self._blocks)
         self._search = MaterialSearch(self._blocks)
-        self._repair = Repair(self._operator, self._search, tol)
+        self._upper = UpperBound(self._operator, terms.rounding)
+        self._repair = Repair(self._upper, self._search, tol)
         self._raw = RawCompliance(self._blocks)
         self._raw_design, self._stresses = self._blocks.new_design(), self._blocks.new_field()
         self._strains = self._blocks.new_field()
+
+    def measure_conditioning(self) -> MeasuredGram:
+        """Raises `IllConditionedError` for a body that double precision cannot certify."""
+        return self._upper.gram
 
     @property
     def gap(self) -> float | None:
@@ -54,6 +68,7 @@ class Judge:
         """Whether the optimum is as good as zero, so that no relative gap can close."""
         return self.objective is not None and self._repair.is_negligible(self.objective)
 
+    @np.errstate(all="ignore")
     def examine(self, iterate: Iterate) -> None:
         """Improve both bounds from a checked iterate in standard terms."""
         blocks, multipliers = self._blocks, iterate.multipliers
@@ -75,6 +90,7 @@ class Judge:
         if multipliers is None:
             self._raise_bound(self._operator.strains(moved, strains), moved, repaired.multipliers)
 
+    @np.errstate(all="ignore")
     def raw_figures(self, measured: bool) -> dict[str, Any]:
         """The columns of the design last examined; without `measured`, none that needs a solve."""
         compliances = np.full(self.problem.L, np.nan)
@@ -92,18 +108,23 @@ class Judge:
             "raw_compliance_exact": self._raw.exact,
         }
 
+    @np.errstate(all="ignore")
     def consider_raw(self) -> None:
         """Keep the design last examined as it is, if it is feasible and beats every repair."""
         blocks, design, problem = self._blocks, self._raw_design, self.problem
         cost = blocks.cost(design)
-        if not self._improves(Totals(cost, np.zeros(problem.L))) or not self._raw.exact:
+        if not self._improves(Totals(cost, np.zeros(problem.L))):
             return
-        # A nearly singular design's compliance cannot be computed reliably enough to certify it.
-        if not is_admissible(blocks, design, 1e-6 * cost / problem.weights.sum() / problem.k):
+        if (moved := self._raw.displacements(design)) is None:
             return
-        compliances = self._raw.measure(design, self._stresses) / (1 - MARGIN)
-        if self._improves(Totals(cost, compliances)):
-            self._keep(design, compliances)
+        stresses = self._operator.strains(moved, blocks.new_field())
+        strain_to_stress(blocks.elements, design, stresses)
+        least = RAW_FLOOR * cost / problem.weights.sum() / problem.k
+        allowed = RAW_RESIDUAL * np.sqrt(np.vdot(problem.loads, moved))
+        residual_term = self._upper.equilibrate(stresses, self._strains, allowed, least)
+        totals = self._upper.totals(design, stresses, residual_term, least)
+        if totals and self._improves(totals):
+            self._keep(design, totals.compliances)
 
     def _improves(self, totals: Totals) -> bool:
         better = self._form.objective(totals) < (self.objective or math.inf)
@@ -118,8 +139,8 @@ class Judge:
             return np.zeros(self.problem.loads.shape)
 
     def _raise_bound(self, strains: Floats, moved: Floats, multipliers: Floats) -> None:
-        with np.errstate(all="ignore"):
-            bound = lower_bound(self._search, strains, moved, multipliers)
+        rounding = self._upper.gram.rounding + self._terms.rounding
+        bound = lower_bound(self._search, strains, moved, multipliers, rounding)
         if self.lower_bound < bound < math.inf:
             self.lower_bound = bound
             self.proof = Proof(self._terms.in_original_order(moved), multipliers.copy())

@@ -1,4 +1,4 @@
-"""The compliance of a solver's own design, before any repair."""
+"""The compliance of a solver's own design, before any repair. It proves nothing."""
 
 from functools import cached_property
 
@@ -32,15 +32,22 @@ class RawCompliance:
     def exact(self) -> bool:
         return self._stiffness is not None
 
+    def displacements(self, design: Floats) -> Floats | None:
+        """A(E)⁻¹f by one unrefined solve; None if that is too large, or E is indefinite."""
+        if self._stiffness is None:
+            return None
+        try:
+            shift = self._blocks.isotropic(regularisation(self._blocks, design))
+            return self._stiffness.displacements(design + shift)
+        except np.linalg.LinAlgError:
+            return None
+
     def measure(self, design: Floats, stresses: Floats) -> Floats:
         """Each load's compliance, or its bound from equilibrated stresses; NaN if there is none."""
         blocks = self._blocks
-        shift = regularisation(blocks, design)
         if self._stiffness is None:
-            return stress_compliances(blocks, design, stresses, shift)
-        try:
-            solved = self._stiffness.displacements(design + blocks.isotropic(shift))
-        except np.linalg.LinAlgError:
+            return stress_compliances(blocks, design, stresses, regularisation(blocks, design))
+        if (solved := self.displacements(design)) is None:
             return np.full(blocks.problem.L, np.nan)
         compliances = np.einsum("jn,jn->j", blocks.problem.loads, solved)
         return np.where(compliances > 0, compliances, np.nan)

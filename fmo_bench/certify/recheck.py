@@ -12,6 +12,7 @@ from fmo_bench.model.arrays import Floats
 from fmo_bench.model.cell_types import SIMPLICES, family
 from fmo_bench.model.forms import Totals
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.variants import load_combinations, require_own_mesh
 from fmo_bench.support.errors import InputError, TooLargeError
 
 _LOG = logging.getLogger("fmo_bench")
@@ -67,6 +68,8 @@ def require_recheckable(problem: Problem) -> None:
             f"{problem.name}: recheck: this converted case does not say on which facets its loads "
             "and supports act. Convert the case file again."
         )
+    require_own_mesh(problem, "recheck")
+    load_combinations(problem, "recheck")
 
 
 def richer_unknowns(problem: Problem) -> float:

@@ -6,16 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmo_bench.certify.upper import equilibrate, is_admissible, stress_compliances
-from fmo_bench.kernels.operators import StrainOperator
-from fmo_bench.linear.gram_choice import gram_solver
+from fmo_bench.certify.upper import UpperBound
 from fmo_bench.material.search import Choice, MaterialSearch
 from fmo_bench.model.arrays import Floats
-from fmo_bench.model.forms import Totals
 
-# The search aims this far below γ, so that the separate check of its design passes in rounding.
-MARGIN = 2e-9
-# If the check fails narrowly all the same, a second search aims this many times as far below.
+# The search aims twice the bound's own margin below γ, so that its design passes in rounding.
+# If it fails narrowly all the same, a second search aims this many times as far below.
 WIDENING = 10.0
 # Shares of the uniform design's objective: the least that the optimum is expected to be, and
 # what counts as nothing.
@@ -35,9 +31,9 @@ class Repaired(NamedTuple):
 class Repair:
     """Works on a problem in standard terms."""
 
-    def __init__(self, operator: StrainOperator, search: MaterialSearch, tol: float) -> None:
-        self._operator, self._search = operator, search
-        self._blocks, self._problem = operator.blocks, operator.blocks.problem
+    def __init__(self, upper: UpperBound, search: MaterialSearch, tol: float) -> None:
+        self._upper, self._search = upper, search
+        self._blocks, self._problem = search.blocks, search.blocks.problem
         self._form, self._cost_range = self._problem.form, self._problem.cost_range
         self._design = self._blocks.new_design()
         # The share of the objective that the certificate may spend on its own safety margins.
@@ -60,9 +56,10 @@ class Repair:
         cost, compliance = form.magnitudes(expected, self._cost_range[0])
         # This keeps the design definite, at a negligible cost.
         search.set_floor(self._slack, cost / problem.weights.sum() / problem.k)
-        charge = self._equilibrate(stresses, compliance, work)
+        allowed, margin = self._slack / 2 * math.sqrt(compliance), 2 * self._upper.margin
+        charge = self._upper.equilibrate(stresses, work, allowed, self._least_eigenvalue())
         start = _resized(multipliers, np.full(problem.L, cost / compliance / problem.L))
-        aim = form.tightened(charge, MARGIN)
+        aim = form.tightened(charge, margin)
         if aim is None or form.contradiction(lower, *self._cost_range):
             return Repaired(start)
         search.load(stresses)
@@ -74,7 +71,7 @@ class Repair:
                 return Repaired(start)
             repaired, excess = self._checked(choice, stresses, charge, upper or math.inf)
             # On an ill-conditioned design, search and check can differ by more than the margin.
-            wider = form.tightened(charge, WIDENING * (MARGIN + excess))
+            wider = form.tightened(charge, WIDENING * (margin + excess))
             if not 0 < excess < self._slack or wider is None:
                 break
             start, aim = choice.scaled_multipliers, wider
@@ -82,13 +79,6 @@ class Repair:
 
     def is_negligible(self, objective: float) -> bool:
         return objective < NEGLIGIBLE_SHARE * self._uniform_objective
-
-    def _equilibrate(self, stresses: Floats, compliance: float, work: Floats) -> float:
-        """Return the most that the residual left over can add to any √c_j."""
-        least = self._least_eigenvalue()
-        target = (self._slack / 2) ** 2 * compliance * least
-        # By the triangle inequality in the norm of A(E)⁻¹, which is at most (BᵀB)⁻¹ / least.
-        return math.sqrt(equilibrate(self._operator, stresses, work, target) / least)
 
     def _least_eigenvalue(self) -> float:
         """Of any design that the search can make."""
@@ -101,23 +91,19 @@ class Repair:
 
         It relies on no total that the search computed.
         """
-        blocks, form, excess = self._blocks, self._form, 0.0
+        form, excess = self._form, 0.0
         if form.objective(choice.totals) < upper:
             design = self._search.design(choice, self._design)
-            with np.errstate(invalid="ignore"):
-                roots = np.sqrt(stress_compliances(blocks, design, stresses))
-            totals = Totals(blocks.cost(design), (roots + charge) ** 2 * (1 + MARGIN / 2))
-            sound = form.usage(totals) <= 1 and form.objective(totals) < upper
-            if sound and is_admissible(blocks, design, self._least_eigenvalue()):
-                return Repaired(choice.scaled_multipliers, design, totals.compliances), 0.0
-            excess = max(0.0, form.usage(totals) - 1)
+            if totals := self._upper.totals(design, stresses, charge, self._least_eigenvalue()):
+                if form.usage(totals) <= 1 and form.objective(totals) < upper:
+                    return Repaired(choice.scaled_multipliers, design, totals.compliances), 0.0
+                excess = max(0.0, form.usage(totals) - 1)
         return Repaired(choice.scaled_multipliers), excess
 
     @cached_property
     def _uniform_objective(self) -> float:
         problem = self._problem
-        solved = gram_solver(self._blocks).approximate(problem.loads)
-        unit = np.einsum("jn,jn->j", problem.loads, solved)
+        unit = np.array([load @ self._upper.gram.precondition(load) for load in problem.loads])
         return float(self._form.uniform_objective(unit, problem.k * problem.weights.sum()))
 
 

@@ -4,22 +4,27 @@ It uses no kernel, no standard terms, and none of the formulas in `model.forms`.
 comes from a factorisation of A(E), where the judge uses stresses. It shares only the `Problem`.
 """
 
-from collections.abc import Iterator
+import math
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
+from fmo_bench.certify.intervals import contract, rounded_down, rounded_up
+from fmo_bench.certify.plain_analysis import analyse
+from fmo_bench.certify.rigorous_lower import rigorous_lower_bound
+from fmo_bench.certify.rigorous_upper import UnprovedError, compliance_bounds, design_inside
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.proof import Certificate, Proof
 
 TOLERANCE = 1e-7
 """On compliances, costs and bounds, relative to their size."""
+RIGOROUS_TOLERANCE = 1e-8
+"""On the claimed bounds beside the proved ones. Limits are proved with no tolerance."""
 TENSOR_TOLERANCE = 1e-10
 """On the material bounds, relative to the element's trace."""
-MOST_REFINEMENTS = 200
 
 
 class Check(NamedTuple):
@@ -27,35 +32,131 @@ class Check(NamedTuple):
     text: str
 
 
-def verify(problem: Problem, design: Floats, claimed: Certificate | None) -> Iterator[Check]:
+@dataclass(frozen=True)
+class Verification:
+    """The checks of one design, and the bounds on the optimum that they leave standing."""
+
+    checks: list[Check]
+    rigorous: bool
+    lower_bound: float | None = None
+    """None if it fails, or if the design came without a proof."""
+    upper_bound: float | None = None
+    """None unless the design is feasible."""
+
+    @property
+    def holds(self) -> bool:
+        return all(check.holds for check in self.checks)
+
+    def __str__(self) -> str:
+        lines = [f"{'holds' if check.holds else 'FAILS'}  {check.text}" for check in self.checks]
+        return "\n".join([*lines, self._conclusion()])
+
+    def _conclusion(self) -> str:
+        if not self.holds or self.upper_bound is None:
+            return f"Not {'proved' if self.rigorous else 'verified'}: see what fails above."
+        upper = _digits(self.upper_bound, ROUND_CEILING)
+        if self.lower_bound is None:
+            return (
+                f"The design is feasible, with an objective of at most {upper}. The file has no "
+                "proof, so no lower bound was checked; solve again to get one."
+            )
+        opening = "Proved, with all rounding accounted for" if self.rigorous else "Verified"
+        lower = _digits(self.lower_bound, ROUND_FLOOR)
+        return f"{opening}: the optimum lies from {lower} to {upper}."
+
+
+def _digits(value: float, rounding: str) -> str:
+    """Nine digits, rounded so that a bound stays one."""
+    return f"{float(Context(9, rounding).create_decimal(value)):.9g}"
+
+
+class _Figures(NamedTuple):
+    """A design's own figures, or proved upper bounds on them."""
+
+    cost: float
+    compliances: Floats
+    weighted: float
+    """The compliances under the budget's weights, or else the largest."""
+
+
+@np.errstate(all="ignore")  # what overflows fails its check
+def verify(
+    problem: Problem, design: Floats, claimed: Certificate | None, rigorous: bool = False
+) -> Verification:
     """Without a certificate, only whether the design is feasible."""
-    if design.shape != (problem.m, problem.k, problem.k):
-        yield Check(False, f"E has shape {design.shape}, but the case has {problem.m} elements")
-        return
     if fault := _material_fault(problem, design):
-        yield Check(False, fault)
-        return
-    yield Check(True, "every tensor is of its family and within its bounds")
-    cost, values = problem.cost(design), compliances(problem, design)
-    if problem.budget is None:
-        objective, ratios = cost, values / problem.limits
-        text = f"load {ratios.argmax() + 1} has {ratios.max():.9g} times its compliance limit"
-        yield Check(ratios.max() <= 1 + TOLERANCE, text)
-    else:
-        weights = getattr(problem.budget, "weights", None)
-        objective = values.max() if weights is None else weights @ values
-        text = f"the cost is {cost:.9g}, of a budget of {problem.budget.cost:.9g}"
-        yield Check(cost <= problem.budget.cost * (1 + TOLERANCE) and objective < np.inf, text)
+        return Verification([Check(False, fault)], rigorous)
+    checks = [Check(True, "every tensor is of its family and within its bounds")]
+    try:
+        figures = (_proved_figures if rigorous else _plain_figures)(problem, design)
+    except UnprovedError as error:
+        return Verification([*checks, Check(False, str(error))], rigorous)
+    checks.append(_feasibility(problem, figures, 0.0 if rigorous else TOLERANCE))
+    objective = figures.cost if problem.budget is None else figures.weighted
+    upper = objective if checks[-1].holds else None
     if claimed is None:
-        return
+        return Verification(checks, rigorous, None, upper)
+    allowed, bound = 1 + (RIGOROUS_TOLERANCE if rigorous else TOLERANCE), math.nan
+    if _is_usable(problem, claimed.proof):
+        bound = (_rigorous_bound if rigorous else proved_bound)(problem, claimed.proof)
     text = f"the objective is {objective:.9g}, and {claimed.objective:.9g} is claimed"
-    yield Check(objective <= claimed.objective * (1 + TOLERANCE), text)
-    bound = proved_bound(problem, claimed.proof)
+    checks.append(Check(bool(objective <= claimed.objective * allowed), text))
     text = f"the proof gives a lower bound of {bound:.9g}, and {claimed.lower_bound:.9g} is claimed"
-    yield Check(claimed.lower_bound <= bound * (1 + TOLERANCE), text)
+    checks.append(Check(bool(claimed.lower_bound <= bound * allowed < math.inf), text))
+    if not rigorous:  # it confirms the claims, and its own figures are no more exact than they
+        upper = upper and max(upper, claimed.objective)
+        bound = min(bound, claimed.lower_bound)
+    lower = float(bound) if math.isfinite(bound) else None
+    return Verification(checks, rigorous, lower, upper)
+
+
+def _plain_figures(problem: Problem, design: Floats) -> _Figures:
+    values, weights = compliances(problem, design), getattr(problem.budget, "weights", None)
+    weighted = values.max() if weights is None else weights @ values
+    return _Figures(problem.cost(design), values, float(weighted))
+
+
+def _proved_figures(problem: Problem, design: Floats) -> _Figures:
+    inside, weights = design_inside(problem, design), getattr(problem.budget, "weights", None)
+    try:
+        values = compliance_bounds(problem, inside)
+    except RuntimeError:  # SuperLU's word for a pivot of zero
+        raise UnprovedError("the stiffness matrix is singular in double precision") from None
+    weighted = values.max() if weights is None else contract("j,j->", weights, values).upper
+    doubles = np.array([rounded_up(value) for value in values])
+    return _Figures(rounded_up(inside.cost.upper), doubles, rounded_up(weighted))
+
+
+def _rigorous_bound(problem: Problem, proof: Proof) -> float:
+    try:
+        return rounded_down(rigorous_lower_bound(problem, proof))
+    except np.linalg.LinAlgError:  # the strains overflow
+        return math.nan
+
+
+def _feasibility(problem: Problem, figures: _Figures, tolerance: float) -> Check:
+    if problem.budget is None:
+        ratios = figures.compliances / problem.limits
+        holds = bool(np.all(figures.compliances <= problem.limits * (1 + tolerance)))
+        text = f"load {ratios.argmax() + 1} has {ratios.max():.12g} times its compliance limit"
+    else:
+        holds = figures.cost <= problem.budget.cost * (1 + tolerance)
+        text = f"the cost is {figures.cost:.9g}, of a budget of {problem.budget.cost:.9g}"
+    if not np.isfinite(figures.compliances).all():
+        holds, text = False, "a load is not carried, or double precision cannot show that it is"
+    return Check(bool(holds), text)
+
+
+def _is_usable(problem: Problem, proof: Proof) -> bool:
+    moved, multipliers = proof
+    fits = moved.shape == problem.loads.shape and multipliers.shape == (problem.L,)
+    signed = ((multipliers >= 0) & (multipliers < np.inf)).all()
+    return bool(fits and signed and np.isfinite(moved).all())
 
 
 def _material_fault(problem: Problem, design: Floats) -> str | None:
+    if design.shape != (problem.m, problem.k, problem.k):
+        return f"E has shape {design.shape}, but the case has {problem.m} elements"
     if not np.isfinite(design).all():
         return "E holds NaN or infinity"
     traces, designed = np.einsum("iaa->i", design), problem.designed
@@ -82,31 +183,7 @@ def _material_fault(problem: Problem, design: Floats) -> str | None:
 
 def compliances(problem: Problem, design: Floats) -> Floats:
     """f_jᵀ A(E)⁻¹ f_j; infinite where no displacement balances the load."""
-    strain, rows = problem.strain_matrix(), np.arange(problem.m * problem.nig + 1)
-    law = sp.bsr_array((design.repeat(problem.nig, axis=0), rows[:-1], rows))
-    matrix = strain.T @ law @ strain
-    shift = 1e-14 * np.maximum(matrix.diagonal(), 1e-14 * matrix.diagonal().max() or 1.0)
-    # Without the symmetric mode, SuperLU takes many times as long on an irregular mesh.
-    shifted, options = (matrix + sp.diags_array(shift)).tocsc(), {"SymmetricMode": True}
-    factor = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
-    values = np.full(problem.L, np.inf)
-    # Rounding in a nearly singular A(E) spoils its factor, which therefore only preconditions
-    # conjugate gradients. Their energies rise to the compliance.
-    for j, residual in enumerate(problem.loads.copy()):
-        total, direction, previous = 0.0, np.zeros(problem.N), np.inf
-        for _ in range(MOST_REFINEMENTS):
-            solved = factor.solve(residual)
-            energy = residual @ solved
-            if total and abs(energy) <= 1e-5 * TOLERANCE * total:
-                values[j] = total
-                break
-            direction, previous = solved + energy / previous * direction, energy
-            forces = strain.T @ (law @ (strain @ direction))
-            if not (curvature := direction @ forces) > 0:
-                break
-            residual -= energy / curvature * forces
-            total += energy**2 / curvature
-    return values
+    return analyse(problem.strain_matrix(), design, problem.loads, 1e-5 * TOLERANCE).compliances
 
 
 def fullest_compliances(problem: Problem) -> Floats:
@@ -120,11 +197,6 @@ def fullest_compliances(problem: Problem) -> Floats:
 def proved_bound(problem: Problem, proof: Proof) -> float:
     """Any design has Σ λ_j (f_jᵀu_j)² / c_j ≤ Σ ⟨Gᵢ, Eᵢ⟩, which its cost limits."""
     moved, multipliers = proof
-    fits = moved.shape == problem.loads.shape and multipliers.shape == (problem.L,)
-    if not (
-        fits and np.isfinite(moved).all() and ((multipliers >= 0) & (multipliers < np.inf)).all()
-    ):
-        return np.nan
     strains = (problem.strain_matrix() @ moved.T).reshape(problem.m, problem.nig, problem.k, -1)
     moments = np.einsum("ilaj,ilbj,j->iab", strains, strains, multipliers, optimize=True)
     costs, energies, last_yield = _energy_by_cost(problem, moments)

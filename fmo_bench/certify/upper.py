@@ -1,6 +1,12 @@
-"""The upper bound: stresses put in equilibrium, and a design checked to carry them."""
+"""The one route to an upper bound: stresses put in equilibrium, and a design that carries them.
+
+For stresses S with the residual r = f − BᵀS, and a design with no eigenvalue below e,
+
+    √c ≤ √(Σ SᵀE⁻¹S) + √(rᵀ(BᵀB)⁻¹r / e).
+"""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -8,33 +14,70 @@ from fmo_bench.kernels.blocks import Blocks, drain
 from fmo_bench.kernels.family import project_on_family
 from fmo_bench.kernels.fields import complementary_energy
 from fmo_bench.kernels.operators import StrainOperator
-from fmo_bench.linear.gram_choice import gram_solver
+from fmo_bench.linear.compliance import measured_gram
+from fmo_bench.linear.measured import EPSILON, REFINEMENTS, MeasuredGram
 from fmo_bench.model.arrays import Floats
+from fmo_bench.model.forms import Totals
 
-# On the energy of the residual, whose norm rests on an estimated eigenvalue.
-SAFETY = 100.0
-REFINEMENTS = 4
+# Every bound on a compliance is raised by this share, for the rounding in its sums.
+MARGIN = 1e-9
 # How far rounding may take a design outside Q, relative to the element's trace.
 BOUND_TOLERANCE = 1e-12
+# How far it may move a tensor's eigenvalues in a factorisation, relative to the same.
+FACTOR_ROUNDING = 8 * EPSILON
 
 
-def equilibrate(operator: StrainOperator, stresses: Floats, work: Floats, target: float) -> float:
-    """Add B(BᵀB)⁻¹(f − BᵀS) to the stresses until rᵀ(BᵀB)⁻¹r ≤ `target`; return its bound.
+class UpperBound:
+    """Proves bounds on the compliances of designs, in standard terms."""
 
-    The residual r is always recomputed from the stresses, so a poor solve cannot hide it.
-    """
-    problem, solver = operator.blocks.problem, gram_solver(operator.blocks)
-    residual = problem.loads - operator.forces(stresses)
-    leftover = math.inf
-    for _ in range(REFINEMENTS):
-        goal = np.full(problem.L, target * solver.quality / (4 * SAFETY))
-        stresses += operator.strains(solver.solve(residual, goal)[0], work)
-        residual = problem.loads - operator.forces(stresses)
-        energies = np.einsum("jn,jn->j", residual, solver.approximate(residual))
-        before, leftover = leftover, SAFETY * float(np.abs(energies).max()) / solver.quality
-        if not target < leftover < before / 4:
-            break
-    return leftover
+    def __init__(self, operator: StrainOperator, rounding: float) -> None:
+        """`rounding` is the relative error of the standard terms themselves."""
+        self._operator, self._blocks = operator, operator.blocks
+        self.margin = MARGIN + rounding
+
+    @cached_property
+    def gram(self) -> MeasuredGram:
+        return measured_gram(self._operator)
+
+    def equilibrate(self, stresses: Floats, work: Floats, allowed: float, least: float) -> float:
+        """Add B(BᵀB)⁻¹r to the stresses until the residual term is below `allowed`; return it.
+
+        The term holds for designs with no eigenvalue below `least`. The residual is recomputed
+        from the stresses each time, so a poor solve cannot hide it. `work` is a spare field.
+        """
+        operator, gram, loads = self._operator, self.gram, self._blocks.problem.loads
+        least /= 2  # which `totals` can confirm in rounding
+        target, energy = allowed**2 * least, math.inf
+        residual = loads - operator.forces(stresses)
+        for _ in range(REFINEMENTS):
+            stresses += operator.strains(gram.solve(residual, np.full(len(loads), target)), work)
+            residual = loads - operator.forces(stresses)
+            before, energy = energy, float(gram.energy_bounds(residual).max())
+            if not target < energy < before / 4:
+                break
+        # Rounding in BᵀS is a random load, which the computed residual need not show.
+        unseen = gram.rounding * max(stresses.max(), -stresses.min())
+        return (math.sqrt(energy) + unseen) / math.sqrt(least)
+
+    def totals(
+        self, design: Floats, stresses: Floats, residual_term: float, least: float
+    ) -> Totals | None:
+        """The design's cost, and bounds on its compliances from equilibrated stresses.
+
+        None unless the design lies in Q and has no eigenvalue below `least`.
+        """
+        blocks = self._blocks
+        traces, elements = blocks.traces(design), blocks.elements
+        slack = BOUND_TOLERANCE * traces
+        within = (traces >= elements.min_trace - slack) & (traces <= elements.max_trace + slack)
+        if not (within.all() and _is_of_family(blocks, design, slack)):
+            return None
+        floors = np.maximum(elements.min_eigenvalue - slack, least / 2)
+        if not _is_definite(blocks, _shifted(blocks, design, -floors)):
+            return None
+        softened = _shifted(blocks, design, -FACTOR_ROUNDING * traces)
+        roots = np.sqrt(stress_compliances(blocks, softened, stresses)) + residual_term
+        return Totals(blocks.cost(design), roots**2 * (1 + self.margin))
 
 
 def stress_compliances(
@@ -46,19 +89,16 @@ def stress_compliances(
     return drain(sums)
 
 
-def is_admissible(blocks: Blocks, design: Floats, least_eigenvalue: float) -> bool:
-    """Whether the design lies in Q with no eigenvalue below `least_eigenvalue`."""
-    traces, elements = blocks.traces(design), blocks.elements
-    slack = BOUND_TOLERANCE * traces
-    if not ((traces >= elements.min_trace - slack) & (traces <= elements.max_trace + slack)).all():
-        return False
-    if not _is_of_family(blocks, design, slack):
-        return False
-    shifted = blocks.isotropic(slack - np.maximum(elements.min_eigenvalue, least_eigenvalue))
+def _shifted(blocks: Blocks, design: Floats, shifts: Floats) -> Floats:
+    shifted = blocks.isotropic(shifts)
     shifted += design
+    return shifted
+
+
+def _is_definite(blocks: Blocks, design: Floats) -> bool:
     # LDLᵀ succeeds on definite matrices alone; a field of one zero row is enough to show it.
     sums, row = blocks.per_part(1), blocks.zeros(1, blocks.problem.k)
-    complementary_energy(blocks.elements._replace(nig=1), shifted, 0.0, row, sums)
+    complementary_energy(blocks.elements._replace(nig=1), design, 0.0, row, sums)
     return bool(np.isfinite(sums).all())
 
 

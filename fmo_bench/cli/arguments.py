@@ -3,10 +3,10 @@
 import math
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from fmo_bench import __version__
 from fmo_bench.run.task import MAX_STEPS, MAX_THREADS
 
 _SOURCE = "a case file, an SDPA file (.dat-s or .dat-s.gz) or a converted case (.npz)"
@@ -19,7 +19,7 @@ def build_parser() -> ArgumentParser:
         epilog="Exit status: 0 a result, 2 bad or oversized input, 3 proved infeasible, else 1.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=metadata.version("fmo-bench"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary, add_options in (
         ("init", "write a commented case file for a mesh or a deck", _init),
@@ -94,6 +94,12 @@ def _solve(add: Callable[..., Any]) -> None:
 def _verify(add: Callable[..., Any]) -> None:
     add("source", metavar="CASE", type=Path, help=_SOURCE)
     add("design", metavar="DESIGN.npz", type=Path, help="as `solve -o` or a suite writes it")
+    add(
+        "--rigorous",
+        action="store_true",
+        help="prove both bounds with all rounding accounted for; exit 1 if that cannot be done",
+    )
+    add("--json", action="store_true", help="print holds, lower_bound and upper_bound as JSON")
 
 
 def _run(add: Callable[..., Any]) -> None:

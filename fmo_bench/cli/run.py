@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import os
 import signal
 import sys
 from argparse import Namespace
@@ -11,13 +12,13 @@ from contextlib import redirect_stderr
 from pathlib import Path
 
 import snakemake.cli
-from snakemake.logging import logger
+from snakemake.logging import DefaultFormatter, logger
 
 from fmo_bench.cli.progress import State, progress
 from fmo_bench.cli.status import FAILED, RESULT
 from fmo_bench.support.cores import available_cores
 from fmo_bench.support.errors import InputError
-from fmo_bench.support.files import write_text
+from fmo_bench.support.files import NO_ROOM, lack_of_room, refusal, write_text
 from fmo_bench.workflow.expansion import plan_suite
 from fmo_bench.workflow.plan import Plan
 from fmo_bench.workflow.suite import bundled_folder
@@ -30,16 +31,20 @@ def main(arguments: Namespace) -> int:
     plan.refusal.unlink(missing_ok=True)
     if Path(plan.stamp("report")).exists() and all(map(plan.is_done, plan.runs)):
         print("Nothing to be done: every run is up to date.", file=sys.stderr)
-    _quieten_snakemake(plan)
+    errors = _quieten_snakemake()
     with progress(lambda: _state(plan)):
-        succeeded = _run_snakemake(options)
+        succeeded = _run_snakemake(options, plan)
     if succeeded:
+        plan = Plan.load(str(plan.file))  # it may have waited for another workflow
         statuses = Counter(read_record(plan, key)["row"]["status"] for key in plan.runs)
         print("Runs:", ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
         print("Report:", plan.report / "index.html")
         return RESULT
     if plan.refusal.exists():
         raise InputError(plan.refusal.read_text(encoding="utf-8"))
+    _require_room(plan, errors)
+    for line in errors:
+        print(line, file=sys.stderr)
     print("fmo-bench: the suite is unfinished. The same command resumes it.", file=sys.stderr)
     return FAILED
 
@@ -47,13 +52,26 @@ def main(arguments: Namespace) -> int:
 def _write_config(arguments: Namespace, plan: Plan) -> Path:
     """In a file, since Snakemake would read a name given to --config as YAML."""
     path = plan.work / "config.json"
-    try:
-        write_text(path, json.dumps({"suite": arguments.suite, "mirror": arguments.mirror}))
-    except OSError as error:
-        raise InputError(
-            f"{plan.results}: {error.strerror}. Run in a folder that you can write to."
-        ) from None
+    _write(plan, path, json.dumps({"suite": arguments.suite, "mirror": arguments.mirror}))
     return path
+
+
+def _write(plan: Plan, path: Path, text: str) -> None:
+    try:
+        write_text(path, text)
+    except OSError as error:
+        unwritable = f"{plan.results}: {error.strerror}. Run in a folder that you can write to."
+        raise InputError(refusal(error, plan.results) or unwritable) from None
+
+
+def _require_room(plan: Plan, errors: list[str]) -> None:
+    """A full disk may have stopped Snakemake itself, or kept a job from saying so."""
+    for code in NO_ROOM:
+        if any(os.strerror(code) in line for line in errors):
+            raise InputError(refusal(OSError(code, os.strerror(code)), plan.results))
+    trial = plan.work / "trial"
+    _write(plan, trial, " " * 2**16)
+    trial.unlink()
 
 
 def _snakemake_arguments(arguments: Namespace, config: Path) -> list[str]:
@@ -77,18 +95,25 @@ def _profile(name_or_folder: str) -> Path:
     raise InputError(f"{name_or_folder}: no such profile. Give `slurm` or a profile's folder.")
 
 
-def _quieten_snakemake(plan: Plan) -> None:
-    """Show only its errors, and not those that would bury a refusal or follow Ctrl-C."""
+def _quieten_snakemake() -> list[str]:
+    """Silence it. Its errors go to the list, since they could bury a job's plain message."""
+    errors = []
 
     def interrupt(*_: object) -> None:
         logger.disabled = True
         raise KeyboardInterrupt
 
+    def withhold(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            errors.append(DefaultFormatter(quiet=set()).format(record))
+        return False
+
     signal.signal(signal.SIGINT, interrupt)
-    logger.addFilter(lambda line: line.levelno >= logging.ERROR and not plan.refusal.exists())
+    logger.addFilter(withhold)
+    return errors
 
 
-def _run_snakemake(options: list[str]) -> bool:
+def _run_snakemake(options: list[str], plan: Plan) -> bool:
     """In this process, so that killing the command kills the workflow."""
     banner = io.StringIO()
     try:
@@ -96,6 +121,8 @@ def _run_snakemake(options: list[str]) -> bool:
             parser, parsed = snakemake.cli.parse_args(options)
         return snakemake.cli.args_to_api(parsed, parser)
     except (SystemExit, Exception) as error:  # only options can fail here; jobs return False
+        if lack_of_room(error):
+            raise InputError(refusal(error, plan.results)) from None
         complaint = banner.getvalue().strip().rpartition("\n")[2]
         raise InputError(
             f"--profile: {complaint if isinstance(error, SystemExit) else error}"

@@ -1,5 +1,6 @@
 """`fmo-bench verify`."""
 
+import json
 from argparse import Namespace
 
 from fmo_bench.cases.sources import load_with
@@ -13,19 +14,10 @@ def main(arguments: Namespace) -> int:
     design, claimed = read_design(arguments.design)
     with progress(lambda: ("Rechecking", None)):
         problem = load_with(arguments.source, fullest_compliances)
-        checks = list(verify(problem, design, claimed))
-    for check in checks:
-        print(f"{'holds' if check.holds else 'FAILS'}  {check.text}")
-    if not all(check.holds for check in checks):
-        print(f"Not verified: {arguments.design} does not hold for {arguments.source}.")
-        return FAILED
-    if claimed is None:
-        print(
-            f"The design is feasible, at a cost of {problem.cost(design):.9g}. The file has no "
-            "proof, so no lower bound was checked; solve again to get one."
-        )
+        verification = verify(problem, design, claimed, arguments.rigorous)
+    if arguments.json:
+        checks = [check._asdict() for check in verification.checks]
+        print(json.dumps({"holds": verification.holds, **vars(verification), "checks": checks}))
     else:
-        print(
-            f"Verified: the optimum lies from {claimed.lower_bound:.9g} to {claimed.objective:.9g}."
-        )
-    return RESULT
+        print(verification)
+    return RESULT if verification.holds else FAILED

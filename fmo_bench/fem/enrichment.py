@@ -11,6 +11,7 @@ from fmo_bench.fem.loading import load_vectors
 from fmo_bench.fem.spaces import NodalSpace
 from fmo_bench.fem.unknowns import Unknowns
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.variants import load_combinations
 
 
 def enriched(problem: Problem, refine: bool) -> tuple[Problem, np.ndarray]:
@@ -26,7 +27,7 @@ def enriched(problem: Problem, refine: bool) -> tuple[Problem, np.ndarray]:
     unknowns = Unknowns(space, conditions, problem.name)
     richer = Problem(
         **problem_fields(unknowns, conditions, problem.strain, "mesh"),
-        loads=load_vectors(unknowns, conditions, None),
+        loads=load_combinations(problem, "refining") @ load_vectors(unknowns, conditions, None),
         gamma=1.0,
         min_eigenvalue=problem.min_eigenvalue,
         min_trace=np.zeros(len(finer.parents)),

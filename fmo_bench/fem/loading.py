@@ -14,6 +14,7 @@ from fmo_bench.model.cell_types import corner_count, corner_weights
 from fmo_bench.model.conditions import Conditions, PatchLoad
 from fmo_bench.model.links import expansion
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.variants import load_combinations
 from fmo_bench.support.conventions import LARGEST, SMALLEST
 from fmo_bench.support.errors import InputError
 from fmo_bench.support.memory import require_memory
@@ -141,7 +142,7 @@ def nodal_forces(problem: Problem) -> list[Floats]:
     space = NodalSpace(bare_domain(mesh.points, mesh.cells))
     unknowns = Unknowns(space, mesh.conditions, problem.name)
     moved = expansion(unknowns.dofs, unknowns.links, unknowns.count)
-    vectors = load_vectors(unknowns, mesh.conditions, None)
+    vectors = load_combinations(problem, "output") @ load_vectors(unknowns, mesh.conditions, None)
     return [(moved @ vector).reshape(mesh.points.shape) for vector in vectors]
 
 

@@ -126,6 +126,8 @@ class DeckProblem:
     systems: list[CoordinateSystem] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     rigids: list[Rigid] = field(default_factory=list)
+    ties: list[str] = field(default_factory=list)
+    """The keywords that joined nodes of the mesh."""
     distributors: list[Distributor] = field(default_factory=list)
     materials: list[DeckMaterial] = field(default_factory=list)
     obstacles: list[Obstacle] = field(default_factory=list)

@@ -18,7 +18,7 @@ from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
 from fmo_bench.support.files import atomic_path
 
-# By dimension: version 2 has scalars in place of the array `E`.
+# By dimension: version 2 has six scalars beside the array `E`.
 FORMAT_VERSIONS = {2: 2, 3: 1}
 # Up to here a factorisation takes less time than iterating, and is exact.
 FACTORISED_UNKNOWNS = {2: 50_000, 3: 10_000}
@@ -62,10 +62,11 @@ def write_vtu(problem: Problem, mesh: Mesh, stored: StoredDesign, path: str | Pa
 
 
 def _tensor_data(design: Floats) -> dict[str, Floats]:
-    """VTK takes any array of six or nine components for a tensor in space, and would rotate it."""
-    if design.shape[1] > 3:
-        return {"E": design.reshape(len(design), -1)}
-    return {f"E_{a + 1}{b + 1}": design[:, a, b] for a in range(3) for b in range(a, 3)}
+    """In 2-D also as scalars: VTK takes nine components for a tensor in space, and rotates it."""
+    arrays = {"E": design.reshape(len(design), -1)}
+    if design.shape[1] == 3:
+        arrays |= {f"E_{a + 1}{b + 1}": design[:, a, b] for a in range(3) for b in range(a, 3)}
+    return arrays
 
 
 def _displacements(problem: Problem, stored: StoredDesign, path: str | Path) -> Floats:

@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from fmo_bench.gate.findings import Finding, Pair, Row, describe
-from fmo_bench.gate.outcomes import contradictions, result_findings
+from fmo_bench.gate.outcomes import broken_solvers, result_findings
 from fmo_bench.gate.resources import memory_findings, speed_findings, work_findings
+from fmo_bench.run.audit import audit
 from fmo_bench.run.tables import RUNS_TABLE, read_runs
 from fmo_bench.support.errors import InputError
 
@@ -59,7 +60,9 @@ def _findings(old: Runs, new: Runs, pairs: list[Pair]) -> Iterator[Finding]:
     for before, after in pairs:
         yield from result_findings(before, after)
         yield from work_findings(before, after)
-    yield from contradictions(list(old.values()), list(new.values()))
+    for fault in audit(list(new.values()), old.values()):
+        yield Finding(True, f"{describe(fault.row)}: inconsistent: {fault.text}")
+    yield from broken_solvers(list(new.values()))
     yield from memory_findings(pairs)
     yield from speed_findings(pairs)
 

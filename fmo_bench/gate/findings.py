@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-Row = dict[str, Any]
-"""A run's figures by column name, None for a missing value."""
+from fmo_bench.run.audit import Row
+
 Pair = tuple[Row, Row]
 """The same run in the baseline and in the new table."""
 

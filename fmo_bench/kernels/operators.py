@@ -1,5 +1,7 @@
 """B and Bᵀ in either algebra, around the kernels that use them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fmo_bench.kernels.blocks import Blocks
@@ -41,6 +43,23 @@ class StrainOperator:
         spread_field(self.elements, field, self.sinks)
         self.collect(forces)
         return forces
+
+    def gram_product(self) -> Callable[[Floats], Floats]:
+        """The map x ↦ Bᵀ(B x) of one vector. It rounds far less than the assembled BᵀB does."""
+        blocks = self.blocks
+        field, sinks = (
+            blocks.zeros(1, blocks.rows),
+            np.zeros((blocks.parts, 1, blocks.problem.N + 1)),
+        )
+
+        def product(x: Floats) -> Floats:
+            forces = np.empty((1, len(x)))
+            strain_field(blocks.elements, x[None], field)
+            spread_field(blocks.elements, field, sinks)
+            collect(sinks, self.territory, forces)
+            return forces[0]
+
+        return product
 
 
 class DenseStrainOperator(StrainOperator):

@@ -1,14 +1,13 @@
 """Sparse Cholesky factorisation by CHOLMOD, analysed once and refactorised at will."""
 
 import math
+import threading
 
-import cvxopt
 import numpy as np
 import scipy.sparse as sp
-from cvxopt import cholmod
 
 from fmo_bench.kernels.patterns import count_factor
-from fmo_bench.linear.ordering import minimum_degree, to_cvxopt
+from fmo_bench.linear.ordering import cvxopt, minimum_degree, to_cvxopt
 from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.locality import ranks
 from fmo_bench.support.memory import require_memory
@@ -17,6 +16,8 @@ from fmo_bench.support.memory import require_memory
 SHIFTS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
 # Operations per entry of the factor above which dense supernodes speed up the solves too.
 SUPERNODAL_DENSITY = 90
+# CHOLMOD's options belong to the whole process.
+_OPTIONS_LOCK = threading.Lock()
 
 
 class Elimination:
@@ -51,8 +52,10 @@ class SparseCholesky:
         # A simplicial factor has an index for each value; the matrix has one in either case.
         per_entry = 8 if supernodal else 16
         self.foreign_bytes = per_entry * elimination.entries + 16 * elimination.lower.nnz
-        cholmod.options.update(supernodal=2 if supernodal else 0, nmethods=1, print=0)
-        self._factor = cholmod.symbolic(self._matrix, p=cvxopt.matrix(np.arange(len(self._rank))))
+        in_turn = cvxopt.matrix(np.arange(len(self._rank)))
+        with _OPTIONS_LOCK:
+            cvxopt.cholmod.options.update(supernodal=2 if supernodal else 0, nmethods=1, print=0)
+            self._factor = cvxopt.cholmod.symbolic(self._matrix, p=in_turn)
 
     def factorise(self, values: Floats) -> None:
         """Factorise the matrix with these entries in the lower triangle's pattern."""
@@ -61,7 +64,7 @@ class SparseCholesky:
             np.asarray(shifted)[self._diagonal, 0] *= 1 + shift
             self._matrix.V = shifted
             try:
-                cholmod.numeric(self._matrix, self._factor)
+                cvxopt.cholmod.numeric(self._matrix, self._factor)
             except ArithmeticError:
                 continue
             return
@@ -70,7 +73,7 @@ class SparseCholesky:
     def solve(self, right_sides: Floats) -> Floats:
         """Solve for each row."""
         columns = cvxopt.matrix(right_sides.take(self._order, axis=1).T)
-        cholmod.solve(self._factor, columns)
+        cvxopt.cholmod.solve(self._factor, columns)
         return np.asarray(columns).T.take(self._rank, axis=1)
 
 

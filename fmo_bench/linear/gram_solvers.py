@@ -1,11 +1,11 @@
 """Solves with BᵀB: by a factorisation, by multigrid, or by either on a Schur complement."""
 
 import math
-from typing import Protocol
+from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
+from fmo_bench.linear.conjugate_gradients import ConjugateGradients
 from fmo_bench.linear.direct import Elimination, factorised
 from fmo_bench.linear.multigrid import SMOOTHING_DEGREE, Coarsening, Matrix, Multigrid
 from fmo_bench.linear.repeating import Repeating
@@ -15,24 +15,30 @@ from fmo_bench.model.arrays import Floats
 MAX_ITERATIONS = 300
 
 
-class GramSolver(Protocol):
+class GramSolver(ABC):
     name: str
     setup_flops: float
     solve_flops: float
     """Of `approximate`, for one right side."""
     quality: float
-    """An estimate of the least eigenvalue of M⁻¹BᵀB."""
+    """The least eigenvalue of M⁻¹BᵀB that its own solves have met. It proves nothing."""
     weighing_steps: float
     """The steps that repay setting it up anew for other weights on the elements."""
 
+    @abstractmethod
     def approximate(self, right_sides: Floats) -> Floats:
         """M⁻¹ of each row, for a fixed M ⪰ BᵀB."""
 
+    @abstractmethod
     def solve(self, right_sides: Floats, energy: Floats) -> tuple[Floats, float]:
         """Solve until each row's residual has rᵀM⁻¹r ≤ its `energy`; also returns the flops."""
 
+    def precondition(self, vector: Floats) -> Floats:
+        """M⁻¹ of one vector."""
+        return self.approximate(vector[None])[0]
 
-class DirectSolver:
+
+class DirectSolver(GramSolver):
     name = "CHOLMOD"
     quality, weighing_steps = 1.0, 20.0
 
@@ -48,7 +54,7 @@ class DirectSolver:
         return self._factor.solve(right_sides), len(right_sides) * self.solve_flops
 
 
-class MultigridSolver:
+class MultigridSolver(GramSolver):
     def __init__(
         self,
         name: str,
@@ -76,39 +82,14 @@ class MultigridSolver:
     def solve(self, right_sides: Floats, energy: Floats) -> tuple[Floats, float]:
         solved, iterations = np.empty_like(right_sides), 0
         for j, side in enumerate(right_sides):
-            solved[j], taken = self._conjugate_gradients(side.copy(), energy[j])
-            iterations += taken
+            iteration = ConjugateGradients(self._grids.product, self._grids.cycle, side)
+            iteration.run(energy[j], MAX_ITERATIONS)
+            solved[j], iterations = iteration.solution, iterations + iteration.steps + 1
+            self.quality = min(self.quality, iteration.least_ritz_value())
         return solved, iterations * self._iteration_flops
 
-    def _conjugate_gradients(self, residual: Floats, target: float) -> tuple[Floats, int]:
-        solution, direction, zero = np.zeros((3, len(residual)))
-        steps: list[float] = []
-        energies = [math.inf]
-        while len(steps) < MAX_ITERATIONS:
-            smoothed = self._grids.cycle(residual)
-            energies.append(float(residual @ smoothed))
-            if not energies[-1] > target:
-                break
-            direction *= energies[-1] / energies[-2]
-            direction += smoothed
-            change = self._grids.residual(direction, zero)
-            steps.append(-energies[-1] / float(direction @ change))
-            solution += steps[-1] * direction
-            change *= steps[-1]
-            residual += change
-        if steps:
-            self.quality = min(self.quality, _least_ritz_value(steps, energies[1:]))
-        return solution, len(steps) + 1
 
-
-def _least_ritz_value(steps: list[float], energies: list[float]) -> float:
-    """Of the Lanczos matrix that conjugate gradients build along the way."""
-    inverse, ratios = 1 / np.array(steps), np.divide(energies[1:], energies[:-1])[: len(steps) - 1]
-    diagonal = inverse + np.append(0.0, ratios * inverse[:-1])
-    return max(float(eigvalsh_tridiagonal(diagonal, np.sqrt(ratios) * inverse[:-1])[0]), 1e-16)
-
-
-class CondensedSolver:
+class CondensedSolver(GramSolver):
     """Exact on each simplex's inner unknowns, and as good as `outer` on the others."""
 
     def __init__(self, schur: SchurComplement, outer: GramSolver) -> None:

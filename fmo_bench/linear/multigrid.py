@@ -96,6 +96,7 @@ class Multigrid:
         finest_degree: int,
     ) -> None:
         self.levels: list[_Level] = []
+        self._zero = np.zeros(matrix.shape[0])
         self.setup_flops, self._parts = 0.0, max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
         self._exact = (
             None
@@ -135,10 +136,11 @@ class Multigrid:
         level.smooth(right_side, level.weights)
         return level.x
 
-    def residual(self, x: Floats, right_side: Floats) -> Floats:
-        """In full precision, and in storage that the next cycle may overwrite."""
+    def product(self, x: Floats) -> Floats:
+        """A x in full precision, in storage that the next cycle may overwrite."""
         if self._exact is None:
-            return self.levels[0].residual(x, right_side)
-        out = np.empty_like(x)
-        row_panels.relax(self._exact, x, right_side, 0.0, out, (self._parts, 1))
-        return out
+            negated = self.levels[0].residual(x, self._zero)
+        else:
+            negated = np.empty_like(x)
+            row_panels.relax(self._exact, x, self._zero, 0.0, negated, (self._parts, 1))
+        return np.negative(negated, out=negated)

@@ -2,8 +2,6 @@
 
 import math
 
-import cvxopt
-import cvxopt.amd
 import numpy as np
 import scipy.sparse as sp
 
@@ -11,6 +9,11 @@ from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.locality import element_centres
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
+from fmo_bench.support.blas import kernels_by_instruction_set
+
+with kernels_by_instruction_set():
+    import cvxopt.amd
+    import cvxopt.cholmod
 
 LEAF_NODES = 8
 

@@ -10,12 +10,17 @@ ROUNDING = 1e-11
 
 
 def lower_bound(
-    search: MaterialSearch, strains: Floats, displacements: Floats, multipliers: Floats
+    search: MaterialSearch,
+    strains: Floats,
+    displacements: Floats,
+    multipliers: Floats,
+    rounding: float = 0.0,
 ) -> float:
+    """`rounding` is the relative error that the strains and the works may have."""
     problem = search.blocks.problem
     search.load(strains)
     search.decompose(multipliers, turn=False)
-    works = np.einsum("jn,jn->j", problem.loads, displacements) * (1 - ROUNDING / 2)
+    works = np.einsum("jn,jn->j", problem.loads, displacements) * (1 - ROUNDING / 2 - rounding)
     return problem.form.lower_bound(multipliers, works, Knapsack(search, multipliers))
 
 

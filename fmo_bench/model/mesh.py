@@ -28,6 +28,8 @@ class Mesh:
     conditions: Conditions | None = None
     """None in a converted case from before they were stored."""
     links: Links | None = None
+    built_with: dict[str, np.ndarray] | None = None
+    """The problem's arrays as they were built on this mesh, by which a variant is recognised."""
 
     @property
     def fixed(self) -> Mask:

@@ -10,6 +10,7 @@ from fmo_bench.model.arrays import Floats, Indices, Mask, read_only
 from fmo_bench.model.families import FREE, Family
 from fmo_bench.model.forms import Budget, Form, LeastCost
 from fmo_bench.model.mesh import Mesh
+from fmo_bench.support.errors import InputError
 
 
 class FixedCells(NamedTuple):
@@ -46,7 +47,7 @@ class Problem:
     """The largest compliance limit; NaN under a budget."""
     min_eigenvalue: float
     min_trace: Floats
-    """(m,)."""
+    """(m,). One number stands for every element, here and in `max_trace`."""
     max_trace: Floats
     """(m,), infinite where there is no bound."""
     mesh: Mesh | None = None
@@ -67,7 +68,15 @@ class Problem:
         # One layout for the kernels; read-only, so no solver can alter what it is judged on.
         for field in ("shapes", "loads", "weights", "min_trace", "max_trace", "shape_of", "dofs"):
             kind = np.int32 if field in ("shape_of", "dofs") else np.float64
-            object.__setattr__(self, field, read_only(np.asarray(getattr(self, field), kind)))
+            try:
+                array = np.asarray(getattr(self, field), kind)
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"{self.name}: {field!r} holds no numbers. Give an array."
+                ) from None
+            if array.ndim == 0 and field in ("min_trace", "max_trace"):
+                array = np.full(len(self.dofs), array)
+            object.__setattr__(self, field, read_only(array))
 
     @property
     def m(self) -> int:

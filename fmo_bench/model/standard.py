@@ -52,6 +52,10 @@ class StandardTerms:
         ]
         values, axes = np.linalg.eigh(materials)
         self._roots = (axes * np.sqrt(values)[:, None]) @ axes.transpose(0, 2, 1)
+        self.rounding = float(
+            np.finfo(float).eps * original.k * (values[:, -1] / values[:, 0]).max()
+        )
+        """The relative error that the change of basis may leave in a compliance."""
         self._unchanged = np.array_equal(materials, [np.eye(original.k)])
         if not self._unchanged:
             problem = absorb(problem, self._roots, self._material_of)

@@ -1,26 +1,18 @@
-"""Checks of the stored results against each other and against known optima."""
+"""Each case's tightest bounds, and the alerts that the audit of the runs gives."""
 
-import math
-from decimal import Decimal
-
-import numpy as np
 import pandas as pd
 
 from fmo_bench.report.content import Text
 from fmo_bench.report.wording import counted, listed
+from fmo_bench.run.audit import audit, known_range
 
-ROUNDING = 1e-9
 REFERENCE_GAP = 1e-4
-PUBLISHED_ROUNDING = 1e-6  # optima are quoted to about seven digits
-FEWEST_ROUNDED_DIGITS = 4
 
 
-def half_last_digit(cited: float) -> float:
-    """How far rounding may have moved a cited value. One of few digits is taken for exact."""
-    if not math.isfinite(cited):
-        return math.nan
-    _, digits, exponent = Decimal(repr(cited)).normalize().as_tuple()
-    return 0.5 * 10.0 ** int(exponent) if len(digits) >= FEWEST_ROUNDED_DIGITS else 0.0
+def _faulty_cases(runs: pd.DataFrame, kind: str) -> list[str]:
+    plain = runs.assign(verified=~runs["disputed"]).astype(object)
+    rows = plain.where(plain.notna(), None).to_dict("records")
+    return list(dict.fromkeys(fault.row["case"] for fault in audit(rows) if fault.kind == kind))
 
 
 def case_bounds(runs: pd.DataFrame) -> pd.DataFrame:
@@ -38,14 +30,11 @@ def case_bounds(runs: pd.DataFrame) -> pd.DataFrame:
     sdp = runs[(runs["solver"] == "sdp") & (runs["gap"] <= REFERENCE_GAP)]
     best = sdp.sort_values("gap").drop_duplicates("case").set_index("case")
     bounds["sdp"], bounds["sdp_gap"] = best["objective"], best["gap"]
-    lower, upper, published = bounds["lower"], bounds["upper"], bounds["published"]
-    infeasible = bounds.index.isin(runs.loc[runs["status"] == "infeasible", "case"])
-    bounds["crossed"] = (lower - upper > ROUNDING * upper.abs()) | (infeasible & upper.notna())
-    slack = np.fmax(PUBLISHED_ROUNDING * published.abs(), published.map(half_last_digit))
-    slack = slack.where(published.notna(), ROUNDING * bounds["stored_upper"].abs())
-    bounds["known_lower"] = published.fillna(bounds["stored_lower"]) - slack
-    bounds["known_upper"] = published.fillna(bounds["stored_upper"]) + slack
-    bounds["off_published"] = (bounds["known_upper"] < lower) | (bounds["known_lower"] > upper)
+    references = bounds[["published", "stored_lower", "stored_upper"]].to_numpy()
+    ranges = [known_range(*each) for each in references]
+    bounds[["known_lower", "known_upper"]] = pd.DataFrame(ranges, bounds.index, [0, 1], float)
+    bounds["crossed"] = bounds.index.isin(_faulty_cases(runs, "crossed"))
+    bounds["off_published"] = bounds.index.isin(_faulty_cases(runs, "reference"))
     return bounds.sort_values("N", kind="stable")
 
 
@@ -59,6 +48,9 @@ def alerts(runs: pd.DataFrame) -> list[Text]:
             "feasible design. A certificate is at fault: do not use these results."
         )
         found.append(Text(body, "Bounds cross.", alert=True))
+    if miscounted := _faulty_cases(runs, "gap"):
+        body = f"On {listed(miscounted)}, a gap or a status does not follow from the run's bounds."
+        found.append(Text(body, "Inconsistent figures.", alert=True))
     if disputed := list(runs.loc[runs["disputed"], "case"].unique()):
         body = (
             f"On {listed(disputed)}, the recheck in plain SciPy does not confirm a certificate. "

@@ -12,7 +12,10 @@ import pandas as pd
 from fmo_bench.run import tables
 from fmo_bench.support.errors import InputError
 
-SENSITIVITY_PREFIX = "sensitivity"
+SENSITIVITY_GROUPS = tuple(
+    f"sensitivity-{name}" for name in ("tuning", "held-out", "factor", "paper-sizes", "long-run")
+)
+"""Of the suite `sensitivity`, if they hold only the paper's solvers."""
 PAPER_SOLVERS = ("da-simple", "da-weighted", "da-penalty")
 OUTSIDE_SOLVERS = ("sdp", "sdpa")
 SOLVER_ORDER = (*PAPER_SOLVERS, "cholesky", "da-restart", "split", "interior", *OUTSIDE_SOLVERS)
@@ -91,8 +94,11 @@ def _derive(runs: pd.DataFrame) -> pd.DataFrame:
     runs["algebra"] = runs["algebra"].where(runs["algebra"] != "", "sparse")
     runs["threads"] = runs["threads"].fillna(1)
     runs["dimension"] = runs["k"].map({3: "2-D", 6: "3-D"}).fillna("unknown").astype(object)
-    for flag, prefix in (("times_steps", tables.STEP_GROUP_PREFIX), ("varies", SENSITIVITY_PREFIX)):
-        runs[flag] = np.array([group.startswith(prefix) for group in runs["group"]], bool)
+    runs["times_steps"] = np.array(
+        [g.startswith(tables.STEP_GROUP_PREFIX) for g in runs["group"]], bool
+    )
+    papers = runs["solver"].isin(PAPER_SOLVERS).groupby(runs["group"]).transform("all")
+    runs["varies"] = runs["group"].isin(SENSITIVITY_GROUPS) & papers.astype(bool)
     # Older tables name no problem, so cases whose names differ only in a final size count as one.
     stems = [re.sub(r"[-_ ]?\d+(x\d+)*$", "", case) or case for case in runs["case"]]
     runs["problem"] = runs["problem"].where(runs["problem"] != "", pd.Series(stems, dtype=object))

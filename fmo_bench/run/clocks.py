@@ -1,5 +1,6 @@
 """Stopwatches that leave out the time Numba takes to compile or load a kernel."""
 
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,20 +10,35 @@ from typing import Any
 from numba.core import event
 
 
-class _Compiling(event.Listener):
-    def __init__(self) -> None:
-        self.wall = self.cpu = 0.0
-        self._depth = 0
+class _Compiling(threading.local):
+    """The time that this thread has spent under Numba's lock, or waiting for it."""
 
+    wall = cpu = 0.0
+    depth = 0
+
+
+_compiling = _Compiling()
+
+
+class _LockListener(event.Listener):
     def on_start(self, _: Any) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self.wall, self.cpu = self.wall - time.perf_counter(), self.cpu - time.process_time()
+        _compiling.depth += 1
+        if _compiling.depth == 1:
+            _compiling.wall -= time.perf_counter()
+            _compiling.cpu -= time.process_time()
 
     def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.wall, self.cpu = self.wall + time.perf_counter(), self.cpu + time.process_time()
+        _compiling.depth -= 1
+        if _compiling.depth == 0:
+            _compiling.wall += time.perf_counter()
+            _compiling.cpu += time.process_time()
+
+
+event.register("numba:compiler_lock", _LockListener())
+
+
+def _now() -> tuple[float, float]:
+    return time.perf_counter() - _compiling.wall, time.process_time() - _compiling.cpu
 
 
 class Clocks:
@@ -32,11 +48,10 @@ class Clocks:
 
     @contextmanager
     def running(self, name: str) -> Iterator[None]:
-        compiling = _Compiling()
-        with event.install_listener("numba:compiler_lock", compiling):
-            wall, cpu = time.perf_counter(), time.process_time()
-            try:
-                yield
-            finally:
-                self.wall[name] += time.perf_counter() - wall - compiling.wall
-                self.cpu[name] += time.process_time() - cpu - compiling.cpu
+        wall, cpu = _now()
+        try:
+            yield
+        finally:
+            later_wall, later_cpu = _now()
+            self.wall[name] += later_wall - wall
+            self.cpu[name] += later_cpu - cpu

@@ -3,10 +3,12 @@
 import json
 import logging
 import math
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from fmo_bench.certify.iterate import checked, standardised
 from fmo_bench.certify.judge import Judge
@@ -14,7 +16,9 @@ from fmo_bench.certify.recheck import mesh_warning, recheck_ratio, require_reche
 from fmo_bench.kernels.blocks import useful_threads
 from fmo_bench.kernels.simd.threads import numba_threads, thread_counts
 from fmo_bench.linear.compliance import solving_terms
+from fmo_bench.linear.measured import DOUBTFUL_CONDITION, ill_conditioned
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.variants import require_sound
 from fmo_bench.run.checkpoints import next_checkpoint
 from fmo_bench.run.clocks import Clocks
 from fmo_bench.run.result import HISTORY_COLUMNS, NOTE_COLUMNS, ROW_COLUMNS, Result
@@ -23,6 +27,7 @@ from fmo_bench.run.verdict import refutation, verdict
 from fmo_bench.solvers.common.options import check_features, check_settings
 from fmo_bench.solvers.protocol import Settings, Solver
 from fmo_bench.solvers.registry import declared_growth, find_solver, solver_label
+from fmo_bench.support.errors import InputError
 from fmo_bench.support.memory import require_memory
 
 # The longest that compiled code runs before the time limit and Ctrl-C get their turn.
@@ -55,6 +60,7 @@ def solve(
     kind, label = find_solver(solver), solver_label(solver)
     settings = Settings(algebra, threads, tol, max_iter, time_limit, dict(options or {}))
     check_settings(settings, kind, label)
+    require_sound(problem)
     check_features(problem, kind, label)
     if recheck:
         require_recheckable(problem)
@@ -66,8 +72,9 @@ def solve(
     # The kernels get the threads or BLAS does: an idle pool's spinning would stall the other.
     compiled = algebra == "sparse" and kind.threaded_by == "numba"
     parts = useful_threads(problem, threads) if compiled else 1
-    foreign = nullcontext() if kind.__module__.startswith("fmo_bench.") else numba_threads(parts)
-    with foreign, thread_counts(parts, 1 if compiled else threads):
+    # Our solvers may overflow in silence, since the certificate trusts none of their numbers.
+    own_rules = np.errstate(all="ignore") if _is_ours(kind) else numba_threads(parts)
+    with own_rules, thread_counts(parts, 1 if compiled else threads):
         run = _Run(problem, kind, label, settings, raw_history)
         try:
             run.execute(on_checkpoint)
@@ -80,13 +87,17 @@ def solve(
     return result
 
 
+def _is_ours(kind: type[Solver]) -> bool:
+    return kind.__module__.startswith("fmo_bench.")
+
+
 class _Run:
     def __init__(
         self, problem: Problem, kind: type[Solver], label: str, settings: Settings, raw: bool
     ) -> None:
         self.problem, self.settings, self.raw_history = problem, settings, raw
         self.kind, self.clocks = kind, Clocks()
-        self.steps, self._stalled = 0, False
+        self.steps, self._stalled, self._notes_need_objective = 0, False, False
         self.history: list[dict[str, Any]] = []
         self.row: dict[str, Any] = {
             "case": problem.name,
@@ -109,7 +120,8 @@ class _Run:
         if judge.totals is not None:
             bounds |= {"cost": judge.totals.cost, "compliance": judge.totals.compliances.max()}
         row = _typed(self.row | bounds, ROW_COLUMNS)
-        return Result(self.problem, judge.design, row, list(self.history), judge.proof)
+        design = None if row["status"] == "error" else judge.design
+        return Result(self.problem, design, row, list(self.history), judge.proof)
 
     def execute(self, on_checkpoint: Callable[[Result], None] | None) -> None:
         kind = self.kind
@@ -117,15 +129,19 @@ class _Run:
         if reason := self.judge.contradiction:
             self.row.update(status="infeasible", message=reason, iterations=0)
             return
-        with self.clocks.running("setup"):
+        with self._blaming_conditioning(), self.clocks.running("setup"):
             problem = self.terms.problem if kind.takes_standard_terms else replace(self.problem)
             solver = kind(problem, self.settings)
+        # Only now, so that a solver pays for the solver of BᵀB if it uses it.
+        with self.clocks.running("certify"):
+            self.judge.measure_conditioning()
         self.row["flops_setup"] = solver.flops
         self.row["step_growth"] = declared_growth(kind, self.settings.algebra, self.problem.k)
         checkpoint = kind.first_checkpoint
         while True:
-            self._advance(solver, min(checkpoint, self.settings.max_iter))
-            self._certify(solver)
+            with self._blaming_conditioning():
+                self._advance(solver, min(checkpoint, self.settings.max_iter))
+                self._certify(solver)
             if on_checkpoint:
                 on_checkpoint(self.result())
             if self.row["status"] != "running":
@@ -135,6 +151,20 @@ class _Run:
             )
             checkpoint = next_checkpoint(steps, gaps, self.settings.tol, kind.watches_gap)
             checkpoint = min(checkpoint, self.steps + (kind.checkpoint_spacing or checkpoint))
+
+    @contextmanager
+    def _blaming_conditioning(self) -> Iterator[None]:
+        """Turn a numerical failure into a plain message, where the body is its cause."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError):
+            condition = self.judge.measure_conditioning().condition
+            if condition < DOUBTFUL_CONDITION or not _is_ours(self.kind):
+                raise
+            symptom = f"{self.row['solver']} breaks down at a condition number of {condition:.0e}"
+            raise ill_conditioned(self.problem, symptom) from None
 
     def _seconds_left(self) -> float:
         limit = self.settings.time_limit
@@ -165,20 +195,19 @@ class _Run:
                 iterate = standardised(iterate, self.terms)
             judge.examine(iterate)
             status, message = self._verdict()
-            if status not in ("running", "optimal", "infeasible"):
+            if status not in ("running", "optimal", "infeasible", "error"):
                 judge.consider_raw()
                 status, message = self._verdict()
         with self.clocks.running("diagnose"):
             row.update(judge.raw_figures(measured=self.raw_history or status != "running"))
-            # While the solver can still act on it, nothing that the judge found reaches it.
-            notes = solver.notes(None if status == "running" else judge.objective)
+            notes = self._notes(solver, running=status == "running")
             row.update({name: notes.get(name) for name in NOTE_COLUMNS})
             if status != "running" or not self.history:
                 row["auxiliary_bytes"] = auxiliary_bytes(solver)
         if iterate.objective is not None and status != "running":
             objection = refutation(iterate.objective, judge, self.settings.tol)
             row.update(claimed_objective=iterate.objective, claim_refuted=objection is not None)
-            if objection and status != "infeasible":
+            if objection and status not in ("infeasible", "error"):
                 status, message = "inaccurate", objection
         row.update(status=status, message=message, iterations=self.steps)
         row.update({f"seconds_{name}": self.clocks.wall[name] for name in (*_TIMED, "diagnose")})
@@ -187,6 +216,23 @@ class _Run:
         if solver.flops is not None:
             row["flops"] = solver.flops - (row["flops_setup"] or 0)
         self.history.append(_typed(self.result().row, HISTORY_COLUMNS))
+
+    def _notes(self, solver: Solver, running: bool) -> Mapping[str, Any]:
+        """While the solver can still act on it, the certified objective is kept from it."""
+        if running and not self._notes_need_objective:
+            try:
+                return solver.notes(None)
+            except Exception:
+                if _is_ours(self.kind):
+                    raise
+                # A solver may be written for the release that gave it the objective every time.
+                self._notes_need_objective = True
+                _LOG.warning(
+                    "%s: its notes() fails on None, so it gets the certified objective at every "
+                    "checkpoint. Its steps must not use that.",
+                    self.row["solver"],
+                )
+        return solver.notes(self.judge.objective)
 
     def _verdict(self) -> tuple[str, str | None]:
         late = self._seconds_left() <= 0

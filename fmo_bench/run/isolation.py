@@ -24,6 +24,7 @@ from fmo_bench.support.cgroups import kills_for_memory
 from fmo_bench.support.memory import BUDGET_VARIABLE, SHARE_OF_FREE_MEMORY, available_memory
 
 WARM_UP_SECONDS = 1800.0
+MOST_ATTEMPTS = 3
 # A solver stops itself between steps; the kill waits for that step and its certificate.
 _OVERRUN_FACTOR, _OVERRUN_SECONDS = 1.2, 3.0
 _POLL_SECONDS, _CENSUS_SECONDS = 0.05, 1.0
@@ -34,12 +35,17 @@ Observer = Callable[[dict[str, Any]], bool]
 
 
 def run_isolated(task: Task, observer: Observer = lambda row: True) -> Outcome:
-    with started(task) as watch:
-        code = watch.run(observer)
-    # A kill from outside may be aimed at the whole workflow, and says nothing of the solver.
-    if -code in _OUTSIDE_SIGNALS and task.in_suite and not watch.stopped:
+    """In a suite, a run that says nothing of the solver is made again."""
+    killed_before = False
+    for _ in range(MOST_ATTEMPTS if task.in_suite else 1):
         with started(task) as watch:
-            watch.run(observer)
+            code = watch.run(observer)
+        # A kill from outside may be aimed at the whole workflow.
+        killed = -code in _OUTSIDE_SIGNALS and not watch.stopped
+        # Compiling spoils the peak and the deadline. The next attempt finds the kernels cached.
+        if not watch.compiled and (killed_before or not killed):
+            break
+        killed_before |= killed
     return watch.outcome
 
 
@@ -94,6 +100,7 @@ class Watch:
         self.ready_at: float | None = None
         self.ended = False  # the worker has said its last word
         self.stopped = False  # we ended it, or the kernel did for want of memory
+        self.compiled = False  # one of our kernels was not in the cache
         self.peak = 0
         self.kills = kills_for_memory()
         self.unread = b""
@@ -149,10 +156,14 @@ class Watch:
     def _apply(self, message: dict[str, Any]) -> None:
         outcome, event = self.outcome, message["event"]
         outcome.row.update(message["row"])
-        if message.get("design"):
-            outcome.design = Path(message["design"])
+        if "design" in message:
+            outcome.design = message["design"] and Path(message["design"])
         if event == "ready":
             self.ready_at = time.monotonic()
+        elif event == "compiling":
+            self.compiled = True
+        elif event == "disk_full":
+            raise OSError(message["errno"], os.strerror(message["errno"]))
         elif event == "checkpoint":
             outcome.history += message["history"]
         else:

@@ -11,9 +11,15 @@ def verdict(
     judge: Judge, settings: Settings, steps: int, late: bool, finished: bool
 ) -> tuple[str, str | None]:
     """The status and its reason; `running` while the solver should go on."""
+    gap = judge.gap
+    if gap is not None and (gap < 0 or judge.contradiction):
+        return "error", (
+            f"the bounds cross: the lower bound {judge.lower_bound:.12g} contradicts a design of "
+            f"{judge.objective:.12g}. One of them is false, so no design is given. This is a fault "
+            "in fmo-bench; please report it with the case"
+        )
     if reason := judge.contradiction:
         return "infeasible", reason
-    gap = judge.gap
     if gap is not None and settings.tol > 0 and gap <= settings.tol:
         return "optimal", None
     if judge.vanishing and not judge.lower_bound:

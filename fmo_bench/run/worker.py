@@ -13,12 +13,14 @@ from threadpoolctl import threadpool_info
 
 from fmo_bench.formats.npz.converted_case import describe_problem, load_problem
 from fmo_bench.formats.npz.design_file import write_bare
+from fmo_bench.kernels.simd.jit import on_compiling
 from fmo_bench.run.driver import solve
 from fmo_bench.run.peak import own_peak, reset_own_peak
 from fmo_bench.run.result import Result, stored_design
 from fmo_bench.run.task import Task
 from fmo_bench.solvers.registry import BUILT_IN, find_solver, is_installed
 from fmo_bench.support.errors import InputError, TooLargeError, UnsupportedError
+from fmo_bench.support.files import lack_of_room
 from fmo_bench.support.notices import announce_compiling
 
 
@@ -46,6 +48,8 @@ class Reporter:
             self.bounds = bounds
             self.design_file = os.path.join(self.design_folder, f"{self.designs_saved}.npz")
             write_bare(stored_design(result), self.design_file)
+        elif result.design is None:
+            self.design_file = None
         history = result.history if event == "end" else result.history[-1:]
         self.send(event, result.row, history=history, design=self.design_file)
         if previous and previous != self.design_file:
@@ -61,6 +65,7 @@ def main() -> None:
     # If memory runs out between two looks of the supervisor, the system should pick us.
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
+    on_compiling(lambda: reporter.send("compiling", {}))
     try:
         _run(task, reporter)
     except UnsupportedError as error:
@@ -72,6 +77,9 @@ def main() -> None:
         message = f"An allocation failed. {error}".strip()
         reporter.send("failed", {"status": "memory_limit", "message": message})
     except Exception as error:
+        if full := lack_of_room(error):  # no fault of the solver's, so it must leave no row
+            reporter.send("disk_full", {}, errno=full.errno)
+            return
         traceback.print_exc()
         message = f"{type(error).__name__}: {error}"[:2000]
         reporter.send("failed", {"status": "error", "message": message})

@@ -5,6 +5,7 @@ import importlib.util
 import inspect
 import json
 import sys
+import threading
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -12,7 +13,6 @@ from typing import Any
 
 from fmo_bench.solvers.protocol import Solver
 from fmo_bench.solvers.siblings import offer_siblings, sibling_files
-from fmo_bench.support.digests import source_digest
 from fmo_bench.support.errors import InputError
 from fmo_bench.support.spelling import suggestion
 
@@ -28,8 +28,10 @@ BUILT_IN = {
     "sdp": "fmo_bench.solvers.sdp:ConicReference",
     "sdpa": "fmo_bench.solvers.sdpa:Sdpa",
 }
-# The modules of optional extras. Installing one must repeat the runs that were skipped without it.
+# The modules of optional extras.
 _OPTIONAL = {"sdpa": "sdpap"}
+# A file's sibling modules are offered to the whole process.
+_LOADING = threading.RLock()
 
 Spec = str | Path | type[Solver]
 
@@ -71,22 +73,14 @@ def solver_label(spec: Spec) -> str:
     return (in_file[1] or in_file[0].stem) if in_file else str(spec)
 
 
-def solver_digest(spec: str | Path) -> str:
-    """Changes with the solver's code and with the code that drives and judges it."""
-    check_solver(spec)
-    if spec in BUILT_IN:
-        digest = source_digest("fmo_bench.run.driver", BUILT_IN[str(spec)].partition(":")[0])
-        return digest if is_installed(str(spec)) else f"{digest}-absent"
+def solver_origin(spec: str | Path) -> list[str]:
+    """Where the solver's code is sought. What it then loads is recorded when it runs."""
     if in_file := _file_and_class(spec):
-        siblings = sorted(sibling_files(in_file[0].resolve()).items())
-        files = [in_file[0], *(file for _, own in siblings for file in own)]
-        code = b"\0".join(file.read_bytes() for file in files)
-    else:
-        point = _registered()[str(spec)]
-        found = importlib.util.find_spec(point.module)
-        code = f"{point.value} {point.dist.version if point.dist else ''}".encode()
-        code += Path(found.origin).read_bytes() if found and found.origin else b""
-    return hashlib.sha256(code + source_digest("fmo_bench.run.driver").encode()).hexdigest()[:16]
+        return [str(spec), *sorted(sibling_files(in_file[0].resolve()))]
+    if spec in BUILT_IN:
+        return [str(spec)]
+    point = _registered()[str(spec)]
+    return [point.value, point.dist.version if point.dist else ""]
 
 
 def find_solver(spec: Spec) -> type[Solver]:
@@ -94,7 +88,8 @@ def find_solver(spec: Spec) -> type[Solver]:
     if not isinstance(spec, type):
         check_solver(spec)
         if in_file := _file_and_class(spec):
-            found = _from_file(*in_file)
+            with _LOADING:
+                found = _from_file(*in_file)
         elif spec in BUILT_IN:
             module, _, name = BUILT_IN[str(spec)].partition(":")
             found = getattr(import_module(module), name)

@@ -1,7 +1,6 @@
 """The reference: small cones for each element and load, solved through cvxpy."""
 
 import time
-import warnings
 from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
@@ -21,6 +20,7 @@ from fmo_bench.solvers.common.idle_loads import with_idle_loads, without_idle_lo
 from fmo_bench.solvers.common.options import number_option, word_option
 from fmo_bench.solvers.protocol import EVERY_FEATURE, Settings, Solver
 from fmo_bench.support.memory import require_memory
+from fmo_bench.support.streams import discarding_warnings
 
 # Resident bytes per entry of the cones' dense Hessian blocks, as measured with Clarabel.
 BYTES_PER_HESSIAN_ENTRY = 100
@@ -135,8 +135,7 @@ class ConicReference(Solver):
             # cvxpy would discard Clarabel's last iterate, which the certificate can still judge.
             kept = {name: getattr(solution, name) for name in dir(solution) if name[0] != "_"}
             solution = SimpleNamespace(**kept | {"status": "MaxIterations"})
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about accuracy, which the certificate decides
+        with discarding_warnings():  # about accuracy, which the certificate decides
             self._model.unpack_results(solution, chain, inverse)
         self._seconds = self._model.solver_stats.solve_time
         return self._model.solver_stats.num_iters or 1

@@ -1,13 +1,11 @@
 """The outside peer: SDPA, on the dual form in which its Schur matrix is sparse."""
 
 import time
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from threadpoolctl import threadpool_limits
 
 from fmo_bench.certify.iterate import Iterate
 from fmo_bench.kernels.blocks import Blocks
@@ -18,10 +16,10 @@ from fmo_bench.solvers.common.estimate import estimate
 from fmo_bench.solvers.common.idle_loads import with_idle_loads, without_idle_loads
 from fmo_bench.solvers.common.options import number_option
 from fmo_bench.solvers.protocol import EVERY_FEATURE, Settings, Solver
-from fmo_bench.support.blas import kernels_by_instruction_set
+from fmo_bench.support.blas import blas_threads, kernels_by_instruction_set
 from fmo_bench.support.errors import UnsupportedError
 from fmo_bench.support.memory import require_memory
-from fmo_bench.support.streams import discarding_output
+from fmo_bench.support.streams import discarding_output, discarding_warnings
 
 try:
     with kernels_by_instruction_set():
@@ -72,8 +70,7 @@ class Sdpa(Solver):
         cone = sdpap.SymCone(l=program.signs, s=tuple(program.orders))
         data = map(sp.csc_matrix, (-program.matrix.T, program.gains[:, None], program.constant))
         # SDPA's own threads each call BLAS, whose threads would only be in their way.
-        with discarding_output(), warnings.catch_warnings(), threadpool_limits(1):
-            warnings.simplefilter("ignore")
+        with discarding_output(), discarding_warnings(), blas_threads(1):
             options, started = sdpap.param(self._options), time.perf_counter()
             multipliers, variables, _, figures = sdpap.sdpacall.solve_sdpa(*data, cone, options)
         self._seconds = time.perf_counter() - started

@@ -45,7 +45,7 @@ class _FreshLoader(SourceFileLoader):
 
 
 class _Finder(MetaPathFinder):
-    """Not `sys.path`: what it finds is then just what the solver's digest covers."""
+    """Not `sys.path`, on which a user's `copy.py` would stand in for the real one."""
 
     def __init__(self) -> None:
         self.folder = Path()

@@ -1,4 +1,4 @@
-"""Digests of source code, for caches that must notice an edit to an imported module."""
+"""Digests of source code, so that cached kernels notice an edit to an imported module."""
 
 import hashlib
 import re
@@ -7,7 +7,9 @@ from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^\s*from (fmo_bench[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(
+    r"(?m)^\s*(?:from (fmo_bench[\w.]*) import (\([^)]*\)|.*)|import (fmo_bench[\w.]*))"
+)
 
 
 @cache
@@ -38,8 +40,8 @@ def _source(path: Path) -> bytes:
 @cache
 def _imports(path: Path) -> list[Path]:
     modules = []
-    for parent, names in _IMPORT.findall(_source(path).decode()):
-        modules += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+    for parent, names, plain in _IMPORT.findall(_source(path).decode()):
+        modules += [parent or plain, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
     return _files(modules)
 
 

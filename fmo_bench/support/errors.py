@@ -11,3 +11,7 @@ class UnsupportedError(InputError):
 
 class TooLargeError(InputError):
     """Work that would not fit in memory, refused before anything is allocated."""
+
+
+class IllConditionedError(InputError):
+    """A body whose stiffness matrix cannot be solved with in double precision."""

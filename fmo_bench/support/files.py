@@ -1,12 +1,16 @@
-"""Atomic writes."""
+"""Atomic writes, and what to say when the disk is full."""
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from fmo_bench.support.errors import InputError
+
 PARTIAL_PREFIX = ".partial-"
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -25,3 +29,20 @@ def atomic_path(target: str | Path) -> Iterator[Path]:
 def write_text(target: str | Path, text: str) -> None:
     with atomic_path(target) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def lack_of_room(error: BaseException | None) -> OSError | None:
+    """The error of a full disk, a quota or `ulimit -f`, if that is what lies behind this one."""
+    while error is not None and not (isinstance(error, OSError) and error.errno in NO_ROOM):
+        error = error.__cause__ or error.__context__
+    return error
+
+
+def refusal(error: BaseException, folder: Path) -> str | None:
+    """What to tell the user of an error in work under `folder`; None if they cannot mend it."""
+    if full := lack_of_room(error):
+        return (
+            f"{folder}: the disk is full ({full.strerror}). Free some space, then run the same "
+            "command again. Finished runs are kept."
+        )
+    return str(error) if isinstance(error, InputError) else None

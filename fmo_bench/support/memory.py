@@ -1,6 +1,7 @@
 """Refusing work that cannot fit, before it is allocated."""
 
 import os
+import resource
 
 import psutil
 
@@ -15,12 +16,21 @@ UNCHECKED_BYTES = 2**20
 
 
 def available_memory() -> float:
-    """Bytes that this process may still take: the least of machine, group, job and budget."""
-    used = psutil.Process().memory_info().rss
-    left = [
-        limit - used for limit in (_setting(BUDGET_VARIABLE), _job_limit()) if limit is not None
+    """Bytes that this process may still take, under the tightest of all limits on it."""
+    used = psutil.Process().memory_info()
+    limits = [
+        (_setting(BUDGET_VARIABLE), used.rss),
+        (_job_limit(), used.rss),
+        (_ulimit(resource.RLIMIT_AS), used.vms),
+        (_ulimit(resource.RLIMIT_DATA), getattr(used, "data", used.rss)),
     ]
+    left = [limit - taken for limit, taken in limits if limit is not None]
     return max(0, min([psutil.virtual_memory().available, *headroom(), *left]))
+
+
+def _ulimit(kind: int) -> int | None:
+    limit = resource.getrlimit(kind)[0]
+    return None if limit == resource.RLIM_INFINITY else limit
 
 
 def _job_limit() -> int | None:

@@ -10,7 +10,7 @@ from fmo_bench.cases.sources import build, load
 from fmo_bench.formats.npz.converted_case import save_problem
 from fmo_bench.model.problem import Problem
 from fmo_bench.support.errors import InputError
-from fmo_bench.workflow.plan import Plan, PlannedCase
+from fmo_bench.workflow.plan import DOWNLOADS, Plan, PlannedCase
 
 
 def fetch_case(plan: Plan, public: str) -> None:
@@ -19,10 +19,10 @@ def fetch_case(plan: Plan, public: str) -> None:
     Path(plan.fetch_stamp(public)).touch()
 
 
-def convert_case(plan: Plan, key: str) -> None:
+def convert_case(plan: Plan, key: str, target: Path) -> None:
     case = plan.cases[key]
     problem = replace(_problem(case, plan.suite_folder), name=case.name)
-    save_problem(problem, Path(plan.problem_file(key)))
+    save_problem(problem, target)
 
 
 def _problem(case: PlannedCase, suite_folder: str) -> Problem:
@@ -36,5 +36,4 @@ def _problem(case: PlannedCase, suite_folder: str) -> Problem:
 
 
 def _download(public: str) -> Path:
-    """Shared by all suites, and no rule's output, so that Snakemake never deletes it."""
-    return Path("downloads", PUBLIC_CASES[public].file)
+    return DOWNLOADS / PUBLIC_CASES[public].file

@@ -8,6 +8,7 @@ from fmo_bench.formats.npz.converted_case import describe_problem, load_problem
 from fmo_bench.formats.npz.design_file import read_design, write_npz
 from fmo_bench.run.tables import KEY_COLUMNS, write_history, write_runs
 from fmo_bench.support.files import write_text
+from fmo_bench.workflow.freshness import Receipts
 from fmo_bench.workflow.plan import Plan
 from fmo_bench.workflow.review import review
 from fmo_bench.workflow.timed import read_record
@@ -30,6 +31,7 @@ def collect(plan: Plan) -> None:
     _write_json(plan, "suite", name=plan.name, description=plan.description, notes=plan.notes)
     _write_json(plan, "designs", designs=_write_designs(plan, best))
     _remove_superseded(plan)
+    Receipts(plan.receipts, plan.versions).remove_unused_lists()
 
 
 def _write_designs(plan: Plan, best_runs: dict[str, str | None]) -> list[dict[str, str]]:

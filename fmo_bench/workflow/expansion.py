@@ -1,11 +1,11 @@
 """From a suite file to its plan."""
 
 import hashlib
-import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,48 +14,62 @@ from fmo_bench.cases.schema import CaseFile
 from fmo_bench.cases.sources import source_files
 from fmo_bench.formats.meshes.companions import mesh_files, named_file
 from fmo_bench.run.tables import STEP_GROUP_PREFIX
-from fmo_bench.solvers.registry import check_solver, solver_digest, solver_label
-from fmo_bench.support.digests import source_digest
+from fmo_bench.solvers.registry import check_solver, solver_label, solver_origin
 from fmo_bench.support.documents import read_document, validate
 from fmo_bench.support.errors import InputError
 from fmo_bench.support.spelling import suggestion
-from fmo_bench.workflow.plan import Plan, PlannedCase, Run
+from fmo_bench.workflow.freshness import Identity, Receipts, digest, installed_versions
+from fmo_bench.workflow.plan import Plan, PlannedCase, Run, SuiteFiles
 from fmo_bench.workflow.suite import CaseEntry, Group, SolverEntry, Suite, find_suite, read_suite
 
 MAX_RUNS = 100_000
 
 
+def suite_files(name_or_file: str) -> SuiteFiles:
+    # Snakemake would read braces in a path as a wildcard.
+    return SuiteFiles(re.sub(r"[{}\x00-\x1f]|^\.", "_", find_suite(name_or_file).stem))
+
+
 def plan_suite(name_or_file: str, mirror: str | None = None) -> Plan:
-    path = find_suite(name_or_file)
+    path, files = find_suite(name_or_file), suite_files(name_or_file)
     suite = read_suite(path)
-    planner = _Planner(suite, path)
+    planner = _Planner(suite, path, files)
     for index, group in enumerate(suite.groups):
         planner.add_group(group, f"{path}: groups[{index}]")
-    # Snakemake would read braces in a path as a wildcard.
-    name = re.sub(r"[{}\x00-\x1f]|^\.", "_", path.stem)
     runs = list(planner.runs.values())
-    texts = [name, suite.description, suite.notes]
-    tables = _digest(texts, list(map(asdict, runs)), source_digest("fmo_bench.workflow.collect"))
+    texts = [files.name, suite.description, suite.notes]
+    tables = planner.stage("tables", digest(texts, list(map(asdict, runs))))
+    kernels = digest(sorted(run.digest for run in runs))
     return Plan(
-        name=name,
+        name=files.name,
         description=suite.description,
         notes=suite.notes,
         suite_folder=str(planner.folder),
         mirror=mirror,
         cases={case.key: case for case in planner.cases.values()},
         runs={run.key: run for run in runs},
-        kernels_digest=_digest(sorted(run.digest for run in runs)),
-        tables_digest=tables,
-        report_digest=_digest(tables, _report_digest()),
+        stages={
+            "kernels": Identity(kernels, kernels),
+            "tables": tables,
+            "report": planner.stage("report", tables.digest),
+        },
+        versions=planner.receipts.versions,
     )
 
 
 class _Planner:
-    def __init__(self, suite: Suite, path: Path) -> None:
-        self.suite = suite
+    def __init__(self, suite: Suite, path: Path, files: SuiteFiles) -> None:
+        self.suite, self.files = suite, files
+        self.receipts = Receipts(files.receipts, installed_versions())
         self.folder = path.absolute().parent
         self.cases: dict[str, PlannedCase] = {}  # by name
         self.runs: dict[str, Run] = {}  # by id
+
+    def stage(self, name: str, inputs: str) -> Identity:
+        return self.receipts.identify(name, inputs, partial(self.files.stamp_file, name))
+
+    def _identify(self, job: str, inputs: str, file: Callable[[str], str]) -> Identity:
+        return self.receipts.identify(job, inputs, lambda each: file(f"{job}.{each}"))
 
     def add_group(self, group: Group, origin: str) -> None:
         cases: list[tuple[PlannedCase, dict[str, Any]]] = []
@@ -97,11 +111,10 @@ class _Planner:
         else:
             name, content = "", [entry.case, _file_digests(self._inline_mesh(entry))]
         name = entry.name or name
-        digest = _digest(content, source_digest("fmo_bench.workflow.case_jobs"))
-        case = PlannedCase(
-            _id(name), name, digest, str(file) if file else None, entry.public, entry.case, origin
-        )
-        if self.cases.setdefault(name, case).digest != digest:
+        identity = self._identify(_id(name), digest(content), self.files.problem_file)
+        path = str(file) if file else None
+        case = PlannedCase(_id(name), name, *identity, path, entry.public, entry.case, origin)
+        if self.cases.setdefault(name, case).inputs != case.inputs:
             raise InputError(f"another case is called {name!r} too. Give one its own `name`.")
         return self.cases[name]
 
@@ -118,7 +131,7 @@ class _Planner:
         settings = self.suite.settings_of(group, solver)
         repetitions = settings.pop("repetitions")
         settings |= {"algebra": solver.algebra, "options": solver.options}
-        code = [solver_label(spec), solver_digest(spec), source_digest("fmo_bench.run.worker")]
+        code = solver_origin(spec)
         for repetition in range(1, repetitions + 1):
             rungs: dict[str, str] = {}  # each problem's latest run
             for case, reference in cases:
@@ -126,8 +139,10 @@ class _Planner:
                 run_id = _id(*columns.values(), solver.algebra, settings["threads"], repetition)
                 columns |= {"run": run_id, "repetition": repetition, **reference}
                 previous = rungs.get(reference["problem"]) if group.ladder else None
-                digest = _digest(case.digest, code, settings, previous)
-                run = Run(run_id, digest, case.key, {**settings, "solver": spec}, columns, previous)
+                inputs = digest(case.digest, code, settings, previous)
+                identity = self._identify(run_id, inputs, self.files.record_file)
+                task = {**settings, "solver": spec}
+                run = Run(run_id, *identity, case.key, task, columns, previous)
                 rungs[reference["problem"]] = run.key
                 yield run
 
@@ -163,11 +178,7 @@ def _reference_columns(entry: CaseEntry) -> dict[str, Any]:
 def _id(*parts: Any) -> str:
     """A name that is safe in any path and shell, readable, and unique to these parts."""
     words = re.sub(r"[^a-z0-9]+", "-", " ".join(map(str, parts)).lower()).strip("-")
-    return f"{words[:80] or 'case'}-{_digest(parts)[:8]}"
-
-
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:12]
+    return f"{words[:80] or 'case'}-{digest(parts)[:8]}"
 
 
 def _file_digests(paths: Iterable[Path]) -> list[str]:
@@ -179,9 +190,3 @@ def _file_digests(paths: Iterable[Path]) -> list[str]:
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     return digests
-
-
-def _report_digest() -> list[str]:
-    folder = Path(__file__).parents[1] / "report"
-    assets = [p for p in sorted(folder.rglob("*")) if p.is_file() and "__pycache__" not in p.parts]
-    return [source_digest("fmo_bench.report.build"), *_file_digests(assets)]

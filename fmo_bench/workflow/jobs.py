@@ -9,15 +9,17 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from fmo_bench.run.locks import machine_lock
 from fmo_bench.support.collector import seldom_collecting
 from fmo_bench.support.errors import InputError
-from fmo_bench.support.files import write_text
-from fmo_bench.workflow.plan import Plan
+from fmo_bench.support.files import atomic_path, refusal, write_text
+from fmo_bench.workflow.freshness import Identity, Receipts
+from fmo_bench.workflow.plan import DOWNLOADS, Plan
 
 _STAGES = {
     "fetch": ("case_jobs", "fetch_case"),
@@ -32,14 +34,14 @@ _STAGES = {
 def main(plan_file: str, parent: str, log: str, stage: str, *key: str) -> int:
     threading.Thread(target=_die_with, args=[int(parent)], daemon=True).start()
     plan = Plan.load(plan_file)
-    module, function = _STAGES[stage]
     try:
         with machine_lock(timed=stage == "solve"), _logging_to(log):
-            job = getattr(import_module(f"fmo_bench.workflow.{module}"), function)
-            with nullcontext() if key else _stamping(plan, stage):
-                summary = job(plan, *key)
-    except InputError as error:
-        write_text(plan.refusal, str(error))
+            summary = _run(plan, stage, *key)
+    except Exception as error:
+        if not (message := refusal(error, plan.results)):
+            raise
+        with suppress(OSError):  # on a disk that stays full, the command finds out for itself
+            write_text(plan.refusal, message)
         return 2
     except KeyboardInterrupt:
         return 1
@@ -49,6 +51,25 @@ def main(plan_file: str, parent: str, log: str, stage: str, *key: str) -> int:
     elif summary and not sys.stderr.isatty():
         print(summary, file=sys.stderr)
     return 0
+
+
+def _run(plan: Plan, stage: str, key: str = "") -> str | None:
+    """The job's file appears last, once its receipt is written."""
+    module, function = _STAGES[stage]
+    receipts, own = Receipts(plan.receipts, plan.versions), [plan.results, plan.report, DOWNLOADS]
+    with ExitStack() as finishing:
+        arguments: list[Any] = [key] if key else []
+        if stage in ("convert", "solve"):
+            planned = plan.cases[key] if stage == "convert" else plan.runs[key]
+            output = plan.problem_file(key) if stage == "convert" else plan.record_file(key)
+            arguments.append(finishing.enter_context(atomic_path(output)))
+            identity = Identity(planned.inputs, planned.digest)
+            finishing.enter_context(receipts.recording(planned.id, identity, own))
+        elif stage in plan.stages:
+            finishing.enter_context(_stamping(plan, stage))
+            if stage != "kernels":
+                finishing.enter_context(receipts.recording(stage, plan.stages[stage], own))
+        return getattr(import_module(f"fmo_bench.workflow.{module}"), function)(plan, *arguments)
 
 
 def report(plan: Plan) -> None:
@@ -82,10 +103,12 @@ def _logging_to(log: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        print(error if isinstance(error, InputError) else traceback.format_exc())
+        with suppress(OSError):
+            print(error if isinstance(error, InputError) else traceback.format_exc())
         raise
     finally:
-        sys.stdout.flush()
+        with suppress(OSError):
+            sys.stdout.flush()
         os.dup2(console, 2)
 
 

@@ -1,7 +1,8 @@
 """Every job of a suite and the files that it writes.
 
-A job's file is called `<id>.<digest>`, where the digest covers all that the job depends on.
-Files appear atomically, so a job is done exactly when its file exists, whatever was killed when.
+A job's file is called `<id>.<digest>`. The digest changes with the job's inputs, and when anything
+that it loaded has changed. Files appear atomically, so a job is done exactly when its file exists,
+whatever was killed when.
 """
 
 import json
@@ -11,12 +12,17 @@ from typing import Any, Self
 
 from fmo_bench.run.task import FORMAT_VERSION
 from fmo_bench.support.files import write_text
+from fmo_bench.workflow.freshness import Identity
+
+DOWNLOADS = Path("downloads")
+"""Shared by all suites, and no rule's output, so that Snakemake never deletes it."""
 
 
 @dataclass(frozen=True)
 class PlannedCase:
     id: str
     name: str
+    inputs: str
     digest: str
     file: str | None
     public: str | None
@@ -32,6 +38,7 @@ class PlannedCase:
 @dataclass(frozen=True)
 class Run:
     id: str
+    inputs: str
     digest: str
     case: str
     """The key of its case."""
@@ -48,17 +55,10 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SuiteFiles:
+    """Where a suite of this name keeps its files."""
+
     name: str
-    description: str
-    notes: list[str]
-    suite_folder: str
-    mirror: str | None
-    cases: dict[str, PlannedCase]
-    runs: dict[str, Run]
-    kernels_digest: str
-    tables_digest: str
-    report_digest: str
 
     @property
     def results(self) -> Path:
@@ -79,8 +79,15 @@ class Plan:
 
     @property
     def refusal(self) -> Path:
-        """Holds the message of a job that refused its input."""
+        """Holds the message of a job that refused its input, or found the disk full."""
         return self.work / "refusal.txt"
+
+    @property
+    def receipts(self) -> Path:
+        return self.work / "receipts"
+
+    def stamp_file(self, stage: str, digest: str) -> str:
+        return f"{self.work}/{stage}.{digest}"
 
     def problem_file(self, case: str) -> str:
         return f"{self.results}/cases/{case}.npz"
@@ -94,15 +101,29 @@ class Plan:
     def log_file(self, job: str) -> str:
         return f"{self.results}/logs/{job}.log"
 
-    def stamp(self, stage: str) -> str:
-        """Marks `kernels`, `tables` or `report` as made from the present sources."""
-        return f"{self.work}/{stage}.{getattr(self, f'{stage}_digest')}"
-
     def fetch_stamp(self, public: str) -> str:
         return f"{self.work}/fetched/{public}"
 
     def is_done(self, run: str) -> bool:
         return Path(self.record_file(run)).exists()
+
+
+@dataclass(frozen=True)
+class Plan(SuiteFiles):
+    description: str
+    notes: list[str]
+    suite_folder: str
+    mirror: str | None
+    cases: dict[str, PlannedCase]
+    runs: dict[str, Run]
+    stages: dict[str, Identity]
+    """Of the jobs `kernels`, `tables` and `report`."""
+    versions: dict[str, str]
+    """What was installed when the plan was made, by top-level module."""
+
+    def stamp(self, stage: str) -> str:
+        """Marks `kernels`, `tables` or `report` as made from the present sources."""
+        return self.stamp_file(stage, self.stages[stage].digest)
 
     def save(self) -> None:
         write_text(self.file, json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}))
@@ -113,4 +134,5 @@ class Plan:
         del fields["format_version"]  # written afresh by each workflow, so never another
         fields["cases"] = {key: PlannedCase(**case) for key, case in fields["cases"].items()}
         fields["runs"] = {key: Run(**run) for key, run in fields["runs"].items()}
+        fields["stages"] = {name: Identity(*each) for name, each in fields["stages"].items()}
         return cls(**fields)

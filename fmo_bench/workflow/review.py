@@ -34,7 +34,7 @@ def review(plan: Plan, case: str, rows: dict[str, dict[str, Any]]) -> str | None
     stored.sort(key=lambda key: (rows[key]["objective"], key))
     problem = load_problem(plan.problem_file(case))
     for key in stored if VERIFIED_UNKNOWNS[problem.dimension] >= problem.N else ():
-        checks = verify(problem, *read_design(plan.design_file(key)))
+        checks = verify(problem, *read_design(plan.design_file(key))).checks
         faults = [check.text for check in checks if not check.holds]
         rows[key]["verified"] = not faults
         if faults:

@@ -9,14 +9,13 @@ from typing import Any
 from fmo_bench.run.isolation import opening_row, run_isolated
 from fmo_bench.run.task import FORMAT_VERSION, Outcome, Task
 from fmo_bench.support.errors import InputError
-from fmo_bench.support.files import PARTIAL_PREFIX, write_text
+from fmo_bench.support.files import PARTIAL_PREFIX
 from fmo_bench.workflow.plan import Plan, Run
 
 
-def measure_run(plan: Plan, key: str) -> str:
+def measure_run(plan: Plan, key: str, record: Path) -> str:
     """Write the run's record, and return a line that sums it up."""
     run = plan.runs[key]
-    record = Path(plan.record_file(key))
     task = Task(str(Path(plan.problem_file(run.case)).absolute()), in_suite=True, **run.settings)
     with tempfile.TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=record.parent.absolute()) as folder:
         if reason := _reason_to_skip(plan, run):
@@ -27,7 +26,7 @@ def measure_run(plan: Plan, key: str) -> str:
         if outcome.design:
             outcome.design.replace(plan.design_file(key))
     content = {"format_version": FORMAT_VERSION, "row": outcome.row, "history": outcome.history}
-    write_text(record, json.dumps(content))
+    record.write_text(json.dumps(content), encoding="utf-8")
     what = "{case}, {label} ({algebra}): {status}".format_map(outcome.row | run.columns)
     return f"{what}. {outcome.row.get('message') or ''}".rstrip()
 

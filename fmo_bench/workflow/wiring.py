@@ -10,11 +10,12 @@ from typing import Any
 from fmo_bench.run.locks import acquire
 from fmo_bench.run.processes import import_path, module_command
 from fmo_bench.support.errors import InputError
-from fmo_bench.support.files import PARTIAL_PREFIX
+from fmo_bench.support.files import PARTIAL_PREFIX, refusal
 from fmo_bench.support.memory import SHARE_OF_FREE_MEMORY
 from fmo_bench.support.spelling import suggestion
-from fmo_bench.workflow.expansion import plan_suite
+from fmo_bench.workflow.expansion import plan_suite, suite_files
 from fmo_bench.workflow.plan import Plan
+from fmo_bench.workflow.suite import find_suite, read_suite
 
 _CONFIG_KEYS = ("suite", "mirror")
 # Beside its run, a job on a cluster holds two copies of Snakemake and the run's supervisor.
@@ -71,21 +72,30 @@ class Wiring:
         return math.ceil(2 * limit / 60) + _START_UP_MINUTES if limit else _UNLIMITED_MINUTES
 
 
-def open_workflow(config: dict[str, Any], *, in_charge: bool) -> Wiring:
-    """`in_charge` is false for a dry run, and for the Snakemake that runs a job on a cluster."""
+def open_workflow(config: dict[str, Any], *, main: bool, dry: bool) -> Wiring:
+    """`main` is false for the Snakemake that runs one job on a cluster."""
     for key in config.keys() - _CONFIG_KEYS:
         raise InputError(f"--config: unknown key {key!r}. {suggestion(key, _CONFIG_KEYS)}")
-    mirror = config.get("mirror")
-    plan = plan_suite(str(config.get("suite") or "default"), str(mirror) if mirror else None)
-    if in_charge:
-        _take_charge(plan)
+    suite, mirror = str(config.get("suite") or "default"), config.get("mirror")
+    files = suite_files(suite)
+    if not main:
+        return Wiring(Plan.load(str(files.file)))
+    if dry:
+        return Wiring(plan_suite(suite, mirror and str(mirror)))
+    read_suite(find_suite(suite))  # before any folder is made for it
+    try:
+        files.work.mkdir(parents=True, exist_ok=True)
+        # It is this suite's only workflow until the process ends, and plans once the last is done.
+        acquire(files.work / "lock", exclusive=True, holder="another workflow of this suite")
+        plan = plan_suite(suite, mirror and str(mirror))
+        _prepare(plan)
+    except OSError as error:
+        raise InputError(refusal(error, files.results) or str(error)) from None
     return Wiring(plan)
 
 
-def _take_charge(plan: Plan) -> None:
-    """Become the suite's only workflow until this process ends, and clear up after the last."""
-    plan.work.mkdir(parents=True, exist_ok=True)
-    acquire(plan.work / "lock", exclusive=True, holder="another workflow of this suite")
+def _prepare(plan: Plan) -> None:
+    """Clear up after the last workflow, and leave the plan for the jobs."""
     for folder in (plan.results, plan.report):
         for partial in list(folder.rglob(f"{PARTIAL_PREFIX}*")):
             _remove(partial)

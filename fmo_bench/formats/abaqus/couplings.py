@@ -159,6 +159,7 @@ class Couplings:
                 self._deck.obstruct("*TIE", "ties between meshes that do not match")
             else:
                 self._placed.stated.ties.append(pairs)
+                self._deck.ties.append("*TIE")
 
     def _matching(self, nodes: Integers, leader: NamedSurface) -> Integers | None:
         """None unless each of `nodes` is on one of the leader's, or lies clear of its faces."""

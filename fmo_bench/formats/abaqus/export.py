@@ -13,6 +13,7 @@ from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.strains import SHEAR_FACTORS, STRAIN_COMPONENTS
+from fmo_bench.model.variants import require_own_mesh
 from fmo_bench.support.errors import InputError
 from fmo_bench.support.files import atomic_path
 
@@ -49,6 +50,7 @@ def require_exportable(mesh: Mesh, path: Path) -> None:
 
 
 def write_deck(problem: Problem, design: Floats, path: str | Path) -> None:
+    require_own_mesh(problem, str(path))
     note = "Each step's compliance is the sum of force times displacement."
     if problem.elements == "equilibrium":
         problem, _ = enriched(problem, refine=False)

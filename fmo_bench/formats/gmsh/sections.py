@@ -1,7 +1,6 @@
 """The sections of a Gmsh file as streams of numbers. No count is trusted beyond the data."""
 
 import re
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -28,11 +27,8 @@ class MshSection:
     @cached_property
     def _numbers(self) -> Floats:
         try:
-            with warnings.catch_warnings():
-                # Older NumPy only warns of a word that is no number.
-                warnings.simplefilter("error")
-                return np.fromstring(self.body.strip(), sep=" ")
-        except (ValueError, DeprecationWarning):
+            return np.fromstring(self.body.strip(), sep=" ")
+        except ValueError:
             raise damaged(self.name) from None
 
     def take(self, count: int, form: Any) -> NDArray:

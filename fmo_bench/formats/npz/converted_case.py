@@ -1,6 +1,5 @@
 """The converted case: a `Problem` as a .npz of plain arrays."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -21,6 +20,7 @@ from fmo_bench.formats.npz.arrays_file import (
 )
 from fmo_bench.model.hybrid import has_hybrid_layout
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.variants import as_built, first_fault
 from fmo_bench.support.errors import InputError
 
 FORMAT_VERSION = 2
@@ -60,7 +60,7 @@ def load_problem(path: str | Path) -> Problem:
         problem = Problem(**fields, mesh=stored_mesh.mesh_of(arrays, file.sizes))
         problem = replace(problem, **stored_features.fields_of(arrays, file.sizes))
         _check_problem(problem)
-        return problem
+        return as_built(problem)
 
 
 def describe_problem(path: str | Path) -> dict[str, Any]:
@@ -98,28 +98,16 @@ def _check_arrays(arrays: dict[str, NDArray], sizes: dict[str, int]) -> None:
     for key, array in arrays.items():
         if array.dtype.kind == "f" and key not in ("max_trace", "gamma"):
             require(np.isfinite([array.min(), array.max()]).all(), f"{key!r} holds NaN or infinity")
+    # Before they are narrowed to 32 bits.
     require_range(arrays, "shape_of", 0, sizes["distinct"])
     require_range(arrays, "dofs", -1, sizes["N"])
-    used = np.zeros(sizes["N"] + 1, dtype=bool)
-    used[arrays["dofs"]] = True
-    require(used[:-1].all(), "an unknown belongs to no element")
-    require(arrays["loads"].any(axis=1).all(), "a load is zero")
-    require(arrays["max_trace"].min() > 0, "'max_trace' is not positive throughout")
-    for key in ("min_eigenvalue", "min_trace"):
-        require(arrays[key].min() >= 0, f"{key!r} is negative")
-    require(arrays["strain"].item() in ("mandel", "paper"), "the strain convention is unknown")
 
 
 def _check_problem(problem: Problem) -> None:
-    designed = problem.designed
-    require(designed.any(), "every element is fixed")
-    require(problem.weights[designed].min() > 0, "'weights' is not positive throughout")
-    require(not problem.weights[~designed].any(), "a fixed element has a weight")
-    require(problem.budget or 0 < problem.gamma < math.inf, "'gamma' is not a positive number")
+    fault = first_fault(problem)
+    require(fault is None, str(fault))
     linked = problem.mesh is not None and problem.mesh.links is not None
     require(
         problem.elements != "equilibrium" or linked or has_hybrid_layout(problem),
         "the unknowns do not fit the elements",
     )
-    consistent = (problem.least_traces <= problem.max_trace)[designed].all()
-    require(consistent, "the material bounds contradict each other")

@@ -50,7 +50,6 @@ def arrays_of(problem: Problem) -> dict[str, Any]:
 def fields_of(arrays: dict[str, NDArray], sizes: dict[str, int]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if "limit_shares" in arrays:
-        require(arrays["limit_shares"].min() > 0, "'limit_shares' is not positive throughout")
         fields["limit_shares"] = arrays["limit_shares"].astype(float)
     if "elements" in arrays:
         fields["elements"] = str(arrays["elements"])
@@ -68,11 +67,7 @@ def fields_of(arrays: dict[str, NDArray], sizes: dict[str, int]) -> dict[str, An
 
 
 def _budget(cost: float, weights: NDArray | None) -> Budget:
-    require(cost > 0, "'budget' is not positive")
-    if weights is None:
-        return Budget(cost)
-    require(weights.min() >= 0 and weights.any(), "'budget_weights' is negative or zero")
-    return WeightedBudget(cost, weights.astype(float))
+    return Budget(cost) if weights is None else WeightedBudget(cost, weights.astype(float))
 
 
 def _family(arrays: dict[str, NDArray]) -> Family:

@@ -1,5 +1,6 @@
 """A picture of a design: its material and stiff directions, with regions, supports and loads."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from fmo_bench.model.arrays import Floats
 from fmo_bench.model.cell_types import family, sides
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.variants import has_own_loads
 
 SOLID_SHARE = 0.7  # of the cost, held by the cells that a 3-D view shows
 FIXED_OPACITY = 0.55  # so that a fixed skin does not hide the design
@@ -58,6 +60,8 @@ def draw_design(problem: Problem, mesh: Mesh, design: Floats) -> Figure:
         panels[0].set_title(f"{title}\nThe stiffest cells, with {SOLID_SHARE:.0%} of the material")
     if directed:
         draw_directions(panels[-1], problem, mesh, design, view, colours)
+    if not has_own_loads(problem):  # a variant's forces are known only at the nodes
+        mesh = replace(mesh, conditions=None)
     for axes in panels:
         entries: list[Any] = draw_marks(axes, mesh, problem.loads, view, max(width, height))
         entries += draw_regions(axes, problem, mesh, view)

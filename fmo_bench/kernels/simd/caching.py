@@ -1,18 +1,29 @@
 """A cache of compiled kernels that several processes and machines can fill at once."""
 
 import contextlib
-import logging
 import uuid
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from fmo_bench.kernels.simd.overrides import known_class
 
-_LOG = logging.getLogger("fmo_bench.compiling")
+_Files: Any = known_class(
+    "numba.core.caching.IndexDataCacheFile",
+    save=3,
+    load=2,
+    _load_index=1,
+    _save_index=2,
+    _save_data=3,
+)
+_Cache: Any = known_class(
+    "numba.core.caching.FunctionCache",
+    load_overload=3,
+    _load_overload=3,
+    _guard_against_spurious_io_errors=1,
+)
 
 
-class SharedCacheFiles(IndexDataCacheFile):
+class SharedCacheFiles(_Files or object):  # type: ignore[misc]
     """Numba numbers its data files, so two writers can leave one's key on the other's code.
 
     Here every data file has a name of its own, and the worst that a race can do is to lose an
@@ -40,7 +51,7 @@ class SharedCacheFiles(IndexDataCacheFile):
             return {}
 
 
-class KernelCache(FunctionCache):
+class KernelCache(_Cache or object):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file.__class__ = SharedCacheFiles
@@ -48,12 +59,10 @@ class KernelCache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba would first import all that it can compile, which takes longer than a small run."""
         with self._guard_against_spurious_io_errors():
-            if (found := self._load_overload(signature, context)) is not None:
-                return found
-        _announce_compiling()
+            return self._load_overload(signature, context)
         return None
 
 
-@cache
-def _announce_compiling() -> None:
-    _LOG.info("Compiling kernels for this machine. It is done once, and takes about 20 s.")
+def kernel_cache_class() -> type[KernelCache] | None:
+    """None if Numba has changed. Its own cache is not safe to share, so there is then none."""
+    return KernelCache if _Files and _Cache else None

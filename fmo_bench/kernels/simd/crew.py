@@ -111,27 +111,45 @@ def _serve(desk: int, part: int) -> None:
 def crew(threads: int) -> Iterator[None]:
     """While it lasts, this thread's kernels run on that many threads, itself included."""
     desks = np.zeros((threads, DESK // 8), dtype=np.int64)
-    previous, helpers = _get_desks(_KEY), []
+    previous = _get_desks(_KEY)
+    helpers: list[threading.Thread] = []
     try:
         for part, desk in enumerate(desks[1:], start=1):
             _serve(desks[0].ctypes.data, 0)  # compiles here, where Ctrl-C and errors are seen
             desk[BELL // 8] = _new_bell()
             _silence_bell(int(desk[BELL // 8]), 1)
-            helper = threading.Thread(target=_work_at, args=(desk, part), daemon=True)
+            # Listed first, since Ctrl-C may come while the thread starts.
+            helpers.append(threading.Thread(target=_work_at, args=(desk, part), daemon=True))
             try:
-                helper.start()
+                helpers[-1].start()
             except RuntimeError:  # the system allows no more threads
                 break
-            helpers.append(helper)
-        desks[0, 0] = len(helpers) + 1
+        desks[0, 0] = sum(helper.is_alive() for helper in helpers) + 1
         _set_desks(_KEY, desks.ctypes.data)
         yield
     finally:
-        _set_desks(_KEY, previous)
-        for helper, desk in zip(helpers, desks[1:], strict=False):
-            _serve(desk.ctypes.data, 0)
-            helper.join()
-            _free_bell(int(desk[BELL // 8]))
+        interrupt = None
+        while True:
+            try:
+                _set_desks(_KEY, previous)
+                _dismiss(helpers, desks)
+                break
+            except KeyboardInterrupt as late:  # it must wait, or threads would be left behind
+                interrupt = late
+        if interrupt:
+            raise interrupt
+
+
+def _dismiss(helpers: list[threading.Thread], desks: np.ndarray) -> None:
+    """End the helpers and empty the list. It may be called again after an interruption."""
+    while helpers:
+        desk = desks[len(helpers)]
+        _serve(desk.ctypes.data, 0)
+        # One that has yet to start finds itself dismissed, and never touches its bell.
+        if helpers[-1].is_alive():
+            helpers[-1].join()
+        helpers.pop()
+        _free_bell(int(desk[BELL // 8]))
 
 
 def _work_at(desk: np.ndarray, part: int) -> None:

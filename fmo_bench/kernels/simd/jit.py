@@ -1,5 +1,6 @@
 """The project's Numba decorators: cached on disk, and unable to allocate."""
 
+import logging
 import os
 from collections.abc import Callable
 from functools import cached_property
@@ -7,15 +8,42 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 from platformdirs import user_cache_path
 
-from fmo_bench.kernels.simd.caching import KernelCache
-from fmo_bench.kernels.simd.linking import InnerCompiler, KernelCompiler
+from fmo_bench.kernels.simd.caching import kernel_cache_class
+from fmo_bench.kernels.simd.linking import compiler_classes
 from fmo_bench.support.digests import source_digest
 
 # Untyped, because Numba's annotations leave out its less common options.
 _njit: Any = numba.njit
 _config: Any = numba.config
+_KernelCache: Any = kernel_cache_class()
+_KernelCompiler, _InnerCompiler = compiler_classes()
+_LOG = logging.getLogger("fmo_bench.compiling")
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback: Callable[[], None] | None = callback
+
+    def on_start(self, compiling: Any) -> None:
+        if self._callback and compiling.data["dispatcher"].__module__.startswith("fmo_bench."):
+            callback, self._callback = self._callback, None
+            callback()
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+def on_compiling(callback: Callable[[], None]) -> None:
+    """Call it once, when this process first compiles one of our kernels."""
+    event.register("numba:compile", _CompileListener(callback))
+
+
+on_compiling(
+    lambda: _LOG.info("Compiling kernels for this machine. It is done once, and takes about 20 s.")
+)
 
 
 def _cache_root() -> Path:
@@ -35,26 +63,27 @@ class _LazyCache:
         return getattr(self._opened, name)
 
     @cached_property
-    def _opened(self) -> KernelCache:
+    def _opened(self) -> Any:
         # Numba's cache misses edits to a callee in another file, so each version of a module
         # and its imports gets a folder of its own.
         previous = _config.CACHE_DIR
         _config.CACHE_DIR = str(_cache_root() / source_digest(self._function.__module__))
         try:
-            return KernelCache(self._function)
+            return _KernelCache(self._function)
         finally:
             _config.CACHE_DIR = previous
 
 
 # Without Numba's runtime an allocation fails to compile, and threads share no reference counts.
 _COMMON = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
-_INNER = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+_INNER = {**_COMMON, "no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A compiled function that Python may call."""
-    dispatcher = _njit(function, pipeline_class=KernelCompiler, **_COMMON)
-    dispatcher._cache = _LazyCache(function)
+    dispatcher = _njit(function, pipeline_class=_KernelCompiler, **_COMMON)
+    if _KernelCache:
+        dispatcher._cache = _LazyCache(function)
     return dispatcher
 
 

@@ -6,11 +6,24 @@ function stays unoptimised IR until a kernel takes it in, which shortens a first
 
 from typing import Any
 
-from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from fmo_bench.kernels.simd.overrides import known_class
 
-class _KernelLibrary(JITCodeLibrary):
+_Library: Any = known_class(
+    "numba.core.codegen.JITCodeLibrary",
+    _optimize_functions=2,
+    _optimize_final_module=1,
+    _finalize_final_module=1,
+    _ensure_finalized=1,
+    enable_object_caching=1,
+    get_pointer_to_function=2,
+)
+_Codegen = known_class("numba.core.codegen.JITCPUCodegen", _module_pass_manager=2, set_env=3)
+_Pipeline = known_class("numba.core.compiler.Compiler", compile_extra=2)
+
+
+class _KernelLibrary(_Library or object):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         """The passes on the whole module repeat these."""
         module.data_layout = self._codegen._data_layout
@@ -62,3 +75,9 @@ class KernelCompiler(Compiler):
 
 class InnerCompiler(KernelCompiler):
     library_class = _InnerLibrary
+
+
+def compiler_classes() -> tuple[type, type]:
+    """For kernels and for inner functions: ours, or Numba's own if it has changed."""
+    fits = _Library and _Codegen and _Pipeline
+    return (KernelCompiler, InnerCompiler) if fits else (Compiler, Compiler)

@@ -5,16 +5,16 @@ from contextlib import contextmanager
 from typing import Any
 
 import numba
-from threadpoolctl import threadpool_limits
 
 from fmo_bench.kernels.simd.crew import crew
+from fmo_bench.support.blas import blas_threads
 
 _config: Any = numba.config
 
 
 @contextmanager
 def thread_counts(kernels: int, blas: int) -> Iterator[None]:
-    with threadpool_limits(blas, user_api="blas"), crew(kernels):
+    with blas_threads(blas), crew(kernels):
         yield
 
 

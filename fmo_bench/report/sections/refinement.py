@@ -12,7 +12,7 @@ from fmo_bench.report.sections.designs import file_stem
 from fmo_bench.report.wording import precise, whole
 
 GROUP_PREFIX = "refinement"
-"""All cases of a group so named are one body under one load."""
+"""A group so named is reported here if its cases can be meshes of one body."""
 BELOW, ABOVE = "linear simplices", "equilibrium"
 _LOOKS = {
     BELOW: ("#0072B2", "v"),
@@ -32,6 +32,8 @@ def refinement(evidence: Evidence) -> Section:
     runs = runs[runs["group"].str.startswith(GROUP_PREFIX) & runs["objective"].notna()]
     blocks: list[Block] = []
     for group, own in runs.groupby("group"):
+        if not _is_study(own):
+            continue
         best = own.sort_values("objective").drop_duplicates("case").sort_values("N")
         lower = best["case"].map(own.groupby("case")["lower_bound"].max())
         best = best.assign(kind=[_kind(run) for _, run in best.iterrows()], lower_bound=lower)
@@ -44,6 +46,12 @@ def refinement(evidence: Evidence) -> Section:
             _table(name, best),
         ]
     return Section("refinement", "The mesh and the body", blocks)
+
+
+def _is_study(runs: pd.DataFrame) -> bool:
+    """Whether it tries richer elements, or sets one goal on several meshes."""
+    goals = runs[["form", "family", "k", "L", "gamma", "budget"]].drop_duplicates()
+    return (runs["elements"] != "linear").any() or len(goals) == 1 < runs["N"].nunique()
 
 
 def _kind(run: pd.Series) -> str:

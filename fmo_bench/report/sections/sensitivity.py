@@ -8,11 +8,11 @@ import pandas as pd
 from fmo_bench.report.content import Block, Chart, Column, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
 from fmo_bench.report.panels import Panels
-from fmo_bench.report.stored import SENSITIVITY_PREFIX
+from fmo_bench.report.stored import SENSITIVITY_GROUPS
 from fmo_bench.report.styles import series_styles
 from fmo_bench.report.wording import counted, rounded, scientific, whole
 
-TUNING, HELD_OUT, LIMITS = (f"{SENSITIVITY_PREFIX}-{n}" for n in ("tuning", "held-out", "factor"))
+TUNING, HELD_OUT, LIMITS, *_ = SENSITIVITY_GROUPS
 _PARAMETERS = {
     "eta_scale": "η",
     "design_step_scale": "step in E",
@@ -27,13 +27,18 @@ def sensitivity(evidence: Evidence) -> Section:
     blocks: list[Block] = []
     if len(runs):
         scores = _scores(runs, ["group", "solver", "series"]).reset_index()
-        blocks = [*_findings(scores), _figure(runs), _table(scores)]
+        figures = [_figure(runs[runs["varies"]])] if runs["varies"].any() else []
+        blocks = [*_findings(scores), *figures, _table(scores)]
     return Section("sensitivity", "The paper's parameters", blocks)
 
 
 def _scored(evidence: Evidence) -> pd.DataFrame:
     """A run without a certificate counts with a gap of 1."""
-    runs, history = evidence.runs[evidence.runs["varies"]], evidence.results.history
+    runs, history = evidence.runs, evidence.results.history
+    # A user's group of such a name that tries options gets the table too, and loses nothing.
+    tried = runs.loc[~runs["options"].isin(["", "{}"]), "group"]
+    named = [group for group in tried if group.startswith("sensitivity")]
+    runs = runs[runs["varies"] | runs["group"].isin(named)]
     options = [json.loads(text or "{}") for text in runs["options"]]
     starts = history[history["iterations"] == 1].groupby("run")["raw_objective"].first()
     scales = {name: [each.get(name, 1) for each in options] for name in _PARAMETERS}
