@@ -44,5 +44,5 @@ rule all:
 
 
 onerror:
-    if plan.refusal.exists():
-        logger.error(plan.refusal.read_text(encoding="utf-8"))
+    if message := plan.read_refusal():
+        logger.error(message)

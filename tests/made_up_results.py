@@ -21,6 +21,7 @@ def run(case="beam", solver="split", checkpoints=(), **columns):
         "L": 1,
         "k": 3,
         "nig": 4,
+        "elements": "linear",
         "tol": 1e-3,
         "time_limit": 60,
         "status": "optimal",
@@ -35,6 +36,10 @@ def run(case="beam", solver="split", checkpoints=(), **columns):
         "cpu_count": 2,
         **columns,
     }
+    if row["objective"] and "gap" in columns and row["gap"] is not None:
+        row["lower_bound"] = columns.get("lower_bound", row["objective"] * (1 - row["gap"]))
+    if row["objective"] and row["lower_bound"] is not None:
+        row["gap"] = columns.get("gap", 1 - row["lower_bound"] / row["objective"])
     return {**row, "checkpoints": checkpoints}
 
 

@@ -64,6 +64,10 @@ def attempt(path):
             problem = load(path)
         elif path.stem == "deck":
             problem = build({"mesh": {"file": path, "merge": True}, "compliance": {"limit": 1}})
+        elif path.stem == "parts":  # two instances, each with feet of its own
+            feet = [{"where": {"group": "FEET"}, "fix": ["x", "y"]}]
+            loads = [[{"body_force": [0, -1]}]]
+            problem = build(cantilever(path, supports=feet, loads=loads, compliance={"limit": 1}))
         else:
             dimension = 3 if path.stem in ("gmsh", "gmsh22") else 2
             problem = build(cantilever(path, dimension, compliance={"limit": 1}))
@@ -107,7 +111,8 @@ def test_mutated_files(tmp_path, monkeypatch, capfd, read_apart, name):
     )
     path, rng = seed_file(tmp_path, name), random.Random(name)
     original = path.read_bytes()
+    assert attempt(path), "the undamaged file must be read"
     capfd.readouterr()
     accepted = sum(attempt(saved(path, mutated(original, rng))) for _ in range(ROUNDS))
-    assert accepted < ROUNDS
+    assert 0 < accepted < ROUNDS  # some damage is harmless, such as that to a comment
     assert capfd.readouterr() == ("", "")

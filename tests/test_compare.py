@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from fmo_bench.gate.comparison import compare
+from fmo_bench.report.alerts import alerts
+from fmo_bench.report.stored import load_results
 from fmo_bench.run import calibration
 from fmo_bench.run.tables import write_history, write_runs
 from fmo_bench.support.errors import InputError
@@ -113,8 +115,10 @@ REGRESSIONS = {
     "objective 35.2 -> inf": altered("da-simple", objective=np.inf),
     "gap 0.6875 -> 0.84375": with_true_gaps(scaled("da-simple", "lower_bound", 0.5)),
     "optimal with a gap": with_true_gaps(scaled("split", "lower_bound", 0.99)),
-    "above an objective of split": with_true_gaps(scaled("da-simple", "lower_bound", 2.1)),
+    "above an objective of sdp": with_true_gaps(scaled("da-simple", "lower_bound", 2.1)),
     "below the known optimum": altered("sdp", reference_optimum=30.0),
+    "known optimum of at most": altered("sdp", reference_lower=0.5, reference_upper=1.0),
+    "lower_bound inf is above": altered("sdp", status="infeasible", objective=None),
     "refutes": altered("split", claim_refuted=True),
     "another problem": scaled("split", "gamma", 1.01),
     "iterations 100 -> 150": scaled("split", "iterations", 1.5),
@@ -131,6 +135,24 @@ def test_regressions_are_named(gate, cause):
     comparison = gate(REGRESSIONS[cause])
     failures = [line for line in comparison.text.splitlines() if not line.startswith("note")]
     assert comparison.regressed and any(cause in line for line in failures), comparison.text
+
+
+def test_a_solver_that_always_fails_is_a_regression_against_any_baseline(gate):
+    broken = altered("split", status="error", message="boom", objective=None, gap=None)
+    broken.loc[(broken.solver == "split") & (broken.case == "block"), "status"] = "skipped"
+    for old in (broken, baseline().query("solver != 'split'")):
+        assert "split: error in every run it made (boom)" in gate(broken, old).text
+        assert gate(broken, old).regressed
+    partly = pd.concat([broken.query("case == 'beam'"), baseline().query("case != 'beam'")])
+    assert not gate(partly, partly).regressed
+
+
+@pytest.mark.parametrize("excess", [1e-10, 1e-8])
+def test_the_gate_and_the_report_agree_on_bounds_that_cross(gate, tmp_path, excess):
+    runs = with_true_gaps(scaled("sdp", "lower_bound", 1 + excess))
+    failed = gate(runs, runs).regressed
+    (tmp_path / "new.parquet").rename(tmp_path / "runs.parquet")
+    assert failed == bool(alerts(load_results(tmp_path).runs)) == (excess > 1e-9)
 
 
 def test_slowing_every_solver_is_not_taken_for_a_slow_machine(gate):

@@ -155,7 +155,7 @@ def test_the_command_rechecks_a_bar_and_writes_its_files(tmp_path, command, elem
 
 
 def test_a_recheck_needs_to_know_where_the_loads_act(command):
-    status, _, message = command("solve", ROOT / "tests/released/case.npz", "--recheck")
+    status, _, message = command("solve", ROOT / "tests/released/4925647/case.npz", "--recheck")
     assert status == 2 and "Convert the case file again" in message
 
 

@@ -107,8 +107,7 @@ def test_vtu_holds_the_exact_displacement_of_a_bar(tmp_path, mixed_bar, kind):
     assert grid.point_data["displacement_1"] == pytest.approx(grid.points * [0.25, 0, 0], abs=1e-7)
     assert grid.point_data["load_1"].sum(axis=0) == pytest.approx([1, 0, 0])
     cells = {name: np.concatenate(blocks) for name, blocks in grid.cell_data.items()}
-    if kind == "solid":
-        assert np.array_equal(cells["E"].reshape(design.shape), design)
+    assert np.array_equal(cells.pop("E").reshape(design.shape), design)
     for a, b in zip(*np.triu_indices(0 if kind == "solid" else 3), strict=True):
         assert np.array_equal(cells[f"E_{a + 1}{b + 1}"], design[:, a, b])
     # VTK would take either size for a tensor in space, and turn it with the mesh.

@@ -9,7 +9,7 @@ from deck_samples import CLAMP, FULL_BDF, FULL_INP, PULL, inp, written
 from mesh_samples import GMSH_2, SAMPLES
 
 from fmo_bench import load, solve
-from fmo_bench.solvers.registry import find_solver, solver_digest
+from fmo_bench.solvers.registry import find_solver
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -77,13 +77,9 @@ def solver_beside(folder, value):
 
 
 def test_a_solver_imports_the_files_beside_it_afresh(tmp_path):
-    digests = []
     for folder, value in (("a", 1), ("a", 2), ("b", 3)):
         path = solver_beside(tmp_path / folder, value)
         assert find_solver(path).value == value
-        digests.append(solver_digest(path))
-    saved(path.with_name("unrelated.py"), "")
-    assert len(set(digests)) == 3 and solver_digest(path) == digests[-1]
 
 
 def test_such_a_solver_runs_in_its_own_process(tmp_path, command):

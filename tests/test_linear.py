@@ -13,7 +13,7 @@ from problems import (
 )
 
 import fmo_bench
-from fmo_bench.certify import repair
+from fmo_bench.certify import upper
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.operators import strain_operator
 from fmo_bench.linear import gram_choice, gram_solvers
@@ -106,8 +106,8 @@ def test_a_mesh_with_a_large_factor_gets_algebraic_multigrid(monkeypatch):
 
 
 def test_a_design_is_found_where_the_check_rounds_above_the_search(monkeypatch):
-    exact = repair.stress_compliances
-    monkeypatch.setattr(repair, "stress_compliances", lambda *given: exact(*given) * (1 + 2e-8))
+    exact = upper.stress_compliances
+    monkeypatch.setattr(upper, "stress_compliances", lambda *given: exact(*given) * (1 + 2e-8))
     result = fmo_bench.solve(beam([8, 4], loads=2), max_iter=500)
     assert result.status == "optimal"
     assert_feasible(result)

@@ -1,4 +1,4 @@
-"""Files that commit 4925647 wrote, and its example plug-in, still work. Never renew them."""
+"""What each release offered and wrote still works. Never renew the files in `released`."""
 
 import json
 import shutil
@@ -7,20 +7,58 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from packaging.version import Version
 from running import ROOT, finish, start
+from surface import surface
 
 import fmo_bench
 from fmo_bench.report.build import build_report
 from fmo_bench.run.tables import read_history, read_runs
 
-RELEASED = ROOT / "tests" / "released"
+RELEASED, SECOND = (ROOT / "tests" / "released" / commit for commit in ("4925647", "3cc0e83"))
+EVERY_RELEASE = pytest.mark.parametrize("release", [RELEASED, SECOND], ids=lambda path: path.name)
 BOUNDS = 5.0074948, 5.0075299  # as that commit certified them
-NAMES = """InputError Iterate Problem Result Settings Solver bounded_least_squares build load
-    project_hermitian solve"""
 
 
-def test_the_public_names():
-    assert all(callable(getattr(fmo_bench, name)) for name in NAMES.split())
+def test_every_release_keeps_its_surface():
+    now = surface()
+    for release in (RELEASED, SECOND):
+        pinned = set((release / "surface.txt").read_text(encoding="utf-8").splitlines())
+        assert len(pinned) > 400 and sorted(pinned - now) == []
+        # A function that a release had may gain no argument that must be given.
+        functions = {line.split(" argument ")[0] for line in pinned if " argument " in line}
+        assert not [n for n in now - pinned if n.split(" requires ")[0] in functions]
+
+
+def test_the_version_has_risen_and_is_stated_alike(command):
+    assert Version(fmo_bench.__version__) > Version("0.1.0")
+    assert command("--version")[1].strip() == fmo_bench.__version__
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == fmo_bench.__version__
+
+
+@pytest.mark.parametrize("case", ["case.npz", "beam.yaml"])
+def test_the_second_releases_case_and_design(command, case):
+    assert command("verify", SECOND / case, SECOND / "design.npz", "--rigorous")[0] == 0
+    result = fmo_bench.solve(fmo_bench.load(SECOND / case), "interior", tol=1e-7)
+    assert result.objective == pytest.approx(858.95419, rel=2e-7)
+
+
+def test_the_second_releases_suite_runs_again_in_its_old_folder(tmp_path):
+    shutil.copytree(SECOND, tmp_path, dirs_exist_ok=True, ignore=lambda *_: ["results"])
+    shutil.copytree(SECOND / "results", tmp_path / "results/suite")
+    assert finish(start(tmp_path, "run", "--suite", "suite.yaml")).returncode == 0
+    new, old = (
+        pd.read_parquet(f / "runs.parquet")
+        for f in (tmp_path / "results/suite", SECOND / "results")
+    )
+    pd.testing.assert_series_equal(new.dtypes[old.columns], old.dtypes)
+    assert list(new["status"]) == list(old["status"]) and new["run"].equals(old["run"])
+    np.testing.assert_allclose(new["objective"], old["objective"], rtol=1e-4)
+    histories = (
+        pd.read_parquet(f / "history.parquet")
+        for f in (tmp_path / "results/suite", SECOND / "results")
+    )
+    assert set(next(histories).columns) >= set(next(histories).columns)
 
 
 def test_the_converted_case_is_what_its_case_file_still_gives():
@@ -40,16 +78,21 @@ def test_the_design_is_checked_for_feasibility_alone(command):
 
 
 @pytest.mark.parametrize(("name", "read"), [("runs", read_runs), ("history", read_history)])
-def test_the_tables_open_whole(name, read):
-    path = RELEASED / "results" / f"{name}.parquet"
+@EVERY_RELEASE
+def test_the_tables_open_whole(name, read, release):
+    path = release / "results" / f"{name}.parquet"
     stored, migrated = pd.read_parquet(path), read(path)
     pd.testing.assert_frame_equal(migrated[stored.columns], stored)
-    assert set(migrated["form"]) == {"cost"} and migrated["cost"].equals(stored["objective"])
+    if release == RELEASED:
+        assert set(migrated["form"]) == {"cost"} and migrated["cost"].equals(stored["objective"])
 
 
-def test_the_stored_results_give_a_report(tmp_path):
-    page = build_report(RELEASED / "results", tmp_path).read_text(encoding="utf-8")
-    assert "fully_stressed" in page and (tmp_path / "figures" / "design-beam.png").exists()
+@EVERY_RELEASE
+def test_the_stored_results_give_a_report_with_the_same_files(tmp_path, release):
+    page = build_report(release / "results", tmp_path).read_text(encoding="utf-8")
+    files = json.loads((release / "report.json").read_text())["files"]
+    assert "da-simple" in page and "figures/design-beam.png" in files
+    assert [name for name in files if not (tmp_path / name).exists()] == []
 
 
 def test_the_suite_and_its_plug_in_give_their_old_results(tmp_path, command):

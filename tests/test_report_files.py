@@ -219,3 +219,14 @@ def test_a_refinement_group_is_bracketed_by_the_two_elements_that_bound_it(tmp_p
     page = build_report(store(tmp_path, runs), tmp_path).read_text(encoding="utf-8")
     assert "between 9.7 and 10, which are 3.0% apart" in page
     assert (tmp_path / "figures" / "refinement.pdf").exists()
+
+
+def test_a_users_groups_are_not_taken_for_ours_by_their_names(tmp_path):
+    names = ["sensitivity-to-limit", "sensitivity-tuning", "refinement", "refinement"]
+    runs = [run(f"beam{n}", group=name, N=99 + n, gamma=n + 1) for n, name in enumerate(names)]
+    runs += [run("own", "da-simple", group="sensitivity-eta", options='{"eta": 3}')]
+    build_report(store(tmp_path, runs), tmp_path)
+    listed = (tmp_path / "tables" / "time-to-gap.csv").read_text()
+    assert all(each["case"] in listed for each in runs)
+    assert not [*tmp_path.glob("figures/sensitivity*"), *tmp_path.glob("*/refinement*")]
+    assert (tmp_path / "tables" / "sensitivity.csv").read_text().count("sensitivity-") == 1

@@ -8,7 +8,7 @@ import pytest
 from made_up_results import never_ran, run, store, timed_steps
 from scipy import stats
 
-from fmo_bench.report.audit import alerts, case_bounds
+from fmo_bench.report.alerts import alerts, case_bounds
 from fmo_bench.report.content import Chart, Marked, Table, Text
 from fmo_bench.report.duels import step_duel, tier_duel
 from fmo_bench.report.evidence import Evidence

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.linalg
-from case_files import edited, refusal
+from case_files import cantilever, edited, refusal, saved
 from deck_samples import CLAMP, FULL_BDF, FULL_INP, NODES, bdf, inp, needs_calculix, posed, written
 from scipy.spatial.transform import Rotation
 from test_element_files import calculix_compliances
@@ -13,7 +13,7 @@ from test_element_files import calculix_compliances
 from benchmarks.against_calculix import unit_compliances
 from benchmarks.deck_writers import as_calculix
 from benchmarks.random_decks import random_model
-from fmo_bench import load, solve
+from fmo_bench import build, load, solve
 from fmo_bench.cases import posing
 from fmo_bench.certify.recheck import Recheck
 from fmo_bench.fem import restraints, rigging
@@ -237,3 +237,12 @@ def test_the_limits_on_a_decks_size(tmp_path, monkeypatch):
         with monkeypatch.context() as lowered:
             lowered.setattr(module, name, 0)
             assert words in refusal(keys)
+
+
+def test_a_case_with_its_own_supports_and_loads_is_told_that_a_rigid_body_is_kept(tmp_path, caplog):
+    nodes = "".join(f"{n + 1},{n % 3},{n // 3}\n" for n in range(6))
+    deck = f"*NODE\n{nodes}7,2,0.5\n*ELEMENT,TYPE=CPS4\n1,1,2,5,4\n2,2,3,6,5\n"
+    deck += "*NSET,NSET=END\n2,3,5,6\n"
+    for rigid in ("", "*RIGID BODY,NSET=END,REF NODE=7\n"):
+        build(cantilever(saved(tmp_path / "part.inp", deck + rigid)))
+        assert ("*RIGID BODY is kept" in caplog.text) == bool(rigid)

@@ -1,5 +1,6 @@
 """Limits that a scheduler sets, a kernel cache that others write to, and shared threads."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -17,9 +18,11 @@ from fmo_bench.formats.npz.converted_case import save_problem
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.patterns import list_incidence
 from fmo_bench.kernels.simd import crew
-from fmo_bench.kernels.simd.caching import SharedCacheFiles
+from fmo_bench.kernels.simd.caching import SharedCacheFiles, kernel_cache_class
+from fmo_bench.kernels.simd.linking import InnerCompiler, KernelCompiler, compiler_classes
 from fmo_bench.run.isolation import run_isolated
 from fmo_bench.run.task import Task
+from fmo_bench.solvers.registry import is_installed
 from fmo_bench.solvers.split import Splitting
 from fmo_bench.support import cgroups
 from fmo_bench.support.memory import available_memory
@@ -176,3 +179,97 @@ def test_a_users_own_parallel_loops_get_the_runs_threads(threads):
 
     solve(beam([64, 32]), Own, threads=threads, max_iter=1)
     assert seen == [min(threads, numba.config.NUMBA_NUM_THREADS)]
+
+
+def python(code, *arguments, **options):
+    done = subprocess.run(
+        [sys.executable, "-c", code, *arguments], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr[-2000:]
+    return done
+
+
+@pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_ulimit_is_a_limit_too(kind):
+    code = f"import resource; resource.setrlimit(resource.{kind}, (2**30, 2**30))\n"
+    code += "from fmo_bench.support.memory import available_memory; print(available_memory())"
+    assert 2**29 < float(python(code).stdout) < 2**30
+
+
+CONCURRENT = """
+import sys, warnings
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info, threadpool_limits
+import fmo_bench
+
+problem, names = fmo_bench.load("cases/cantilever.yaml"), sys.argv[1:]
+for name in names:
+    fmo_bench.solve(problem, name)
+threadpool_limits(3)
+state = lambda: ([pool["num_threads"] for pool in threadpool_info()], list(warnings.filters))
+before = state()
+with ThreadPoolExecutor(4) as pool:
+    rows = [each.row for each in pool.map(lambda name: fmo_bench.solve(problem, name), 6 * names)]
+print(state() == before, all(0 <= row["seconds_solve"] < 600 for row in rows))
+"""
+
+
+def test_solving_side_by_side_leaves_the_process_as_it_was():
+    names = filter(is_installed, ["sdpa", "split", "sdpa", "sdp"])
+    assert python(CONCURRENT, *names, cwd=ROOT).stdout == "True True\n"
+
+
+@pytest.mark.parametrize("method", ["start", "join"])
+def test_ctrl_c_leaves_no_thread_behind(monkeypatch, method):
+    before, real, calls = threading.active_count(), getattr(threading.Thread, method), []
+
+    def interrupted(thread):
+        calls.append(thread)
+        if method == "start" or len(calls) > 1:
+            real(thread)
+        if len(calls) == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(threading.Thread, method, interrupted)
+    with pytest.raises(KeyboardInterrupt), crew.crew(4):
+        pass
+    assert threading.active_count() == before
+
+
+CHANGED_NUMBA = """
+import sys
+from numba.core import caching, codegen
+
+# As if a release had given a private method another parameter.
+owner, name = eval(sys.argv[1]), sys.argv[2]
+old = getattr(owner, name)
+setattr(owner, name, lambda *given, first=0, second=0, third=0: old(*given))
+import fmo_bench
+from fmo_bench.kernels.blocks import Blocks
+blocks = Blocks(fmo_bench.load("cases/cantilever.yaml"))
+print(blocks.unpack_design(blocks.isotropic(2.0)).sum())
+"""
+
+
+@pytest.mark.parametrize(
+    ("owner", "method"),
+    [("codegen.CPUCodeLibrary", "_optimize_functions"), ("caching.Cache", "_load_overload")],
+)
+def test_an_override_that_no_longer_fits_numba_is_left_out(tmp_path, owner, method):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = python(CHANGED_NUMBA, owner, method, cwd=ROOT, env=environment)
+    assert float(done.stdout) == 96 * 6 and "not the one we know" in done.stderr
+
+
+def test_every_override_fits_the_numba_that_is_installed():
+    assert kernel_cache_class() and compiler_classes() == (KernelCompiler, InnerCompiler)
+
+
+def test_a_run_that_compiled_is_measured_again(tmp_path, monkeypatch):
+    """A user's solver is not warmed up, so this one's kernels compile in its first attempt."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    save_problem(load(ROOT / "cases/cantilever.yaml"), tmp_path / "case.npz")
+    code = "from fmo_bench.solvers.split import Splitting\nclass Mine(Splitting): pass\n"
+    task = Task(str(tmp_path / "case.npz"), str(saved(tmp_path / "mine.py", code)), in_suite=True)
+    cold, warm = (run_isolated(task).row for _ in range(2))
+    assert cold["status"] == "optimal" and abs(cold["peak_bytes"] - warm["peak_bytes"]) < 8 * MIB

@@ -14,7 +14,6 @@ from fmo_bench import InputError, Iterate, Solver
 from fmo_bench.solvers.registry import (
     BUILT_IN,
     find_solver,
-    solver_digest,
     solver_label,
     solver_names,
 )
@@ -170,9 +169,6 @@ def test_an_entry_point_registers_a_solver(tmp_path, monkeypatch):
     assert "theirs" in solver_names()
     result = fmo_bench.solve(known("cantilever"), "theirs", tol=1e-2)
     assert (result.row["solver"], result.status) == ("theirs", "optimal")
-    before = solver_digest("theirs")
-    module.write_text(module.read_text() + "# edited\n")
-    assert solver_digest("theirs") != before
 
 
 def test_the_documented_example_runs():

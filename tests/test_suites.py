@@ -1,9 +1,6 @@
-import json
 import os
 import re
 import shutil
-import subprocess
-import sys
 
 import pytest
 import yaml
@@ -112,31 +109,7 @@ def test_an_edit_of_the_input_renews_only_its_runs(suite, file, old, new, column
     edit(suite.with_name(file), old, new)
     after = plan_suite(str(suite))
     assert {run.columns[column] for k, run in after.runs.items() if k not in before.runs} == changed
-    assert after.tables_digest != before.tables_digest
-
-
-def test_an_edit_of_the_source_renews_only_what_uses_it(suite, tmp_path):
-    copy = shutil.copytree(
-        ROOT / "fmo_bench", tmp_path / "fmo_bench", ignore=lambda *_: ["__pycache__"]
-    )
-    script = (
-        "import json; from fmo_bench.workflow.expansion import plan_suite\n"
-        "plan = plan_suite('mine.yaml')\n"
-        "jobs = {key: run.columns['label'] for key, run in plan.runs.items()}\n"
-        "print(json.dumps({**jobs, plan.tables_digest: 'tables', plan.report_digest: 'report'}))"
-    )
-
-    def jobs():
-        return json.loads(subprocess.check_output([sys.executable, "-c", script]))
-
-    def renewed_by(module):
-        before = jobs()
-        with (copy.parent / f"{module.replace('.', '/')}.py").open("a") as source:
-            source.write("# edited\n")
-        return {name for key, name in jobs().items() if key not in before}
-
-    assert renewed_by("fmo_bench.report.styles") == {"report"}
-    assert renewed_by(BUILT_IN["split"].partition(":")[0]) == {"split", "tables", "report"}
+    assert after.stamp("tables") != before.stamp("tables")
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from fmo_bench.cli.progress import State, progress
 from fmo_bench.cli.status import FAILED, RESULT
 from fmo_bench.support.cores import available_cores
 from fmo_bench.support.errors import InputError
-from fmo_bench.support.files import NO_ROOM, lack_of_room, refusal, write_text
+from fmo_bench.support.files import NO_ROOM, disk_full, lack_of_room, refusal, write_text
 from fmo_bench.workflow.expansion import plan_suite
 from fmo_bench.workflow.plan import Plan
 from fmo_bench.workflow.suite import bundled_folder
@@ -40,8 +40,8 @@ def main(arguments: Namespace) -> int:
         print("Runs:", ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
         print("Report:", plan.report / "index.html")
         return RESULT
-    if plan.refusal.exists():
-        raise InputError(plan.refusal.read_text(encoding="utf-8"))
+    if message := plan.read_refusal():
+        raise InputError(message)
     _require_room(plan, errors)
     for line in errors:
         print(line, file=sys.stderr)
@@ -68,7 +68,7 @@ def _require_room(plan: Plan, errors: list[str]) -> None:
     """A full disk may have stopped Snakemake itself, or kept a job from saying so."""
     for code in NO_ROOM:
         if any(os.strerror(code) in line for line in errors):
-            raise InputError(refusal(OSError(code, os.strerror(code)), plan.results))
+            raise InputError(disk_full(plan.results, code))
     trial = plan.work / "trial"
     _write(plan, trial, " " * 2**16)
     trial.unlink()

@@ -32,11 +32,12 @@ MOST_ENTRIES = 1e8
 def measured_gram(operator: StrainOperator) -> MeasuredGram:
     """The problem's solver for BᵀB once it has been measured, or a factor if it proves too poor."""
     problem, product = operator.blocks.problem, operator.gram_product()
-    for solver, most_steps in _candidates(operator.blocks):
-        measured = measure_gram(problem, product, solver.precondition, most_steps)
-        if measured is not None:
-            return measured._replace(assembled_solve=solver.solve)
-    raise ill_conditioned(problem, "conjugate gradients do not converge on it")
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        for solver, most_steps in _candidates(operator.blocks):
+            measured = measure_gram(problem, product, solver.precondition, most_steps)
+            if measured is not None:
+                return measured._replace(assembled_solve=solver.solve)
+    raise ill_conditioned(problem, "no solve with its stiffness matrix converges")
 
 
 def _candidates(blocks: Blocks) -> Iterator[tuple[GramSolver, int]]:
@@ -71,9 +72,12 @@ def solving_terms(problem: Problem, renumber: bool = True) -> StandardTerms:
         return terms
     standard, form = terms.problem, terms.problem.form
     volume, (least, greatest) = standard.weights.sum(), standard.cost_range
-    solved, _ = solve_relative(gram_solver(Blocks(standard)), standard.loads, 0.1)
+    try:
+        solved, _ = solve_relative(gram_solver(Blocks(standard)), standard.loads, 0.1)
+    except np.linalg.LinAlgError:  # the certificate will say why
+        return terms
     objective = form.uniform_objective(np.einsum("jn,jn->j", standard.loads, solved), volume)
-    if not 0 < objective < math.inf:  # the solve failed, which the certificate will report
+    if not 0 < objective < math.inf:
         return terms
     cost = min(least + form.magnitudes(objective, least)[0], greatest)
     return StandardTerms(problem, cost / volume, numbering)

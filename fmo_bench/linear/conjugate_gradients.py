@@ -17,7 +17,7 @@ class ConjugateGradients:
 
     def __init__(self, product: LinearMap, precondition: LinearMap, right_side: Floats) -> None:
         self._product, self._precondition = product, precondition
-        self._residual = right_side.copy()
+        self.residual = right_side.copy()
         self.solution, self._direction = np.zeros((2, len(right_side)))
         self._lengths: list[float] = []
         self._energies = [math.inf]
@@ -47,7 +47,7 @@ class ConjugateGradients:
         self._lengths.append(self.energy / curvature)
         self.solution += self._lengths[-1] * self._direction
         change *= self._lengths[-1]
-        self._residual -= change
+        self.residual -= change
         self._update_direction()
         return True
 
@@ -67,7 +67,7 @@ class ConjugateGradients:
         return max(float(eigvalsh_tridiagonal(diagonal, np.sqrt(ratios) * inverse[:-1])[0]), 1e-16)
 
     def _update_direction(self) -> None:
-        preconditioned = self._precondition(self._residual)
-        self._energies.append(float(self._residual @ preconditioned))
+        preconditioned = self._precondition(self.residual)
+        self._energies.append(float(self.residual @ preconditioned))
         self._direction *= self._energies[-1] / self._energies[-2]
         self._direction += preconditioned

@@ -20,8 +20,9 @@ EPSILON = float(np.finfo(float).eps)
 # Condition numbers. Above the first, the assembled G has fewer than four correct digits in its
 # softest mode, and above the second it has none.
 DOUBTFUL_CONDITION, MOST_CONDITION = 1e12, 1e15
-# Each mode of the random load starts with an energy of about 1 or more, so none hides below this.
-PROBE_ENERGY = 1e-4
+# The random load has a part of about 1 in every mode, so none is missed once its residual is this
+# small. Both are squares in the norm of D⁻¹, which does not rest on the preconditioner.
+PROBE_RESIDUAL = 1e-4
 # On every energy that rests on an estimate.
 SAFETY = 100.0
 MOST_STEPS, REFINEMENTS = 300, 6
@@ -98,13 +99,15 @@ def measure_gram(
     load = np.sqrt(diagonal) * np.random.default_rng(0).standard_normal(problem.N)
     with np.errstate(all="ignore"):
         iteration = ConjugateGradients(product, precondition, load)
-        converged = iteration.step() and iteration.run(PROBE_ENERGY, most_steps)
+        converged = False
+        while not converged and iteration.steps < most_steps and iteration.step():
+            converged = iteration.residual @ (iteration.residual / diagonal) <= PROBE_RESIDUAL
         # The solution is mostly the softest mode, so its Rayleigh quotient is near that mode's.
         compliance = iteration.gains.sum()
         condition = float(diagonal @ iteration.solution**2 / compliance)
     if condition > MOST_CONDITION:
         raise ill_conditioned(problem, f"its condition number is {condition:.0e} or more")
-    if not converged:
+    if not converged or iteration.energy < 0:
         return None
     quality, trace = iteration.least_ritz_value(), float(compliance) + condition
     return MeasuredGram(product, precondition, quality, condition, trace)

@@ -40,7 +40,9 @@ class SchurComplement:
             whole = _simplex_matrices(problem, shapes[chunk], factors[chunk], slots)
             inverse = np.linalg.inv(whole[:, :inner, :inner])
             inverses[chunk] = (inverse + inverse.transpose(0, 2, 1)) / 2
-            responses[chunk] = whole[:, inner:, :inner] @ inverses[chunk]
+            # A product with the inverse would lose every digit of a sliver's Schur complement.
+            solved = np.linalg.solve(whole[:, :inner, :inner], whole[:, :inner, inner:])
+            responses[chunk] = solved.transpose(0, 2, 1)
             local[chunk] = whole[:, inner:, inner:] - responses[chunk] @ whole[:, :inner, inner:]
         self._simplices = Condensed(inverses, responses, entry_of.astype(np.int32), self._outer)
         self._sinks = np.empty((parts, problem.N - self._inner_count))
@@ -64,6 +66,7 @@ class SchurComplement:
         free = (ordered[:, :, None] >= 0) & (ordered[:, None, :] >= 0)
         size = np.einsum("faa->f", summed)[:, None, None] / width
         values, axes = np.linalg.eigh(np.where(free, summed, size * np.eye(width)))
+        values = np.maximum(np.abs(values), 1e-16 * np.abs(size[:, 0]))  # any scaling is valid
         roots = [
             (axes * values[:, None] ** power) @ axes.transpose(0, 2, 1) * free
             for power in (-0.5, 0.5)

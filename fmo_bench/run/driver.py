@@ -16,7 +16,7 @@ from fmo_bench.certify.recheck import mesh_warning, recheck_ratio, require_reche
 from fmo_bench.kernels.blocks import useful_threads
 from fmo_bench.kernels.simd.threads import numba_threads, thread_counts
 from fmo_bench.linear.compliance import solving_terms
-from fmo_bench.linear.measured import DOUBTFUL_CONDITION, ill_conditioned
+from fmo_bench.linear.measured import ill_conditioned
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.variants import require_sound
 from fmo_bench.run.checkpoints import next_checkpoint
@@ -27,11 +27,13 @@ from fmo_bench.run.verdict import refutation, verdict
 from fmo_bench.solvers.common.options import check_features, check_settings
 from fmo_bench.solvers.protocol import Settings, Solver
 from fmo_bench.solvers.registry import declared_growth, find_solver, solver_label
-from fmo_bench.support.errors import InputError
+from fmo_bench.support.errors import IllConditionedError, InputError
 from fmo_bench.support.memory import require_memory
 
 # The longest that compiled code runs before the time limit and Ctrl-C get their turn.
 SLICE_SECONDS = 0.25
+# Below this condition number of BᵀB, a solver that breaks down is itself at fault.
+HARMLESS_CONDITION = 1e8
 _TIMED = ("setup", "solve", "certify")
 _LOG = logging.getLogger("fmo_bench")
 
@@ -139,9 +141,14 @@ class _Run:
         self.row["step_growth"] = declared_growth(kind, self.settings.algebra, self.problem.k)
         checkpoint = kind.first_checkpoint
         while True:
-            with self._blaming_conditioning():
-                self._advance(solver, min(checkpoint, self.settings.max_iter))
-                self._certify(solver)
+            try:
+                with self._blaming_conditioning():
+                    self._advance(solver, min(checkpoint, self.settings.max_iter))
+                    self._certify(solver)
+            except IllConditionedError as error:
+                if self.judge.design is None:
+                    raise
+                self.row.update(status="inaccurate", message=f"{error} The best design is kept.")
             if on_checkpoint:
                 on_checkpoint(self.result())
             if self.row["status"] != "running":
@@ -161,7 +168,7 @@ class _Run:
             raise
         except (ArithmeticError, ValueError):
             condition = self.judge.measure_conditioning().condition
-            if condition < DOUBTFUL_CONDITION or not _is_ours(self.kind):
+            if condition < HARMLESS_CONDITION or not _is_ours(self.kind):
                 raise
             symptom = f"{self.row['solver']} breaks down at a condition number of {condition:.0e}"
             raise ill_conditioned(self.problem, symptom) from None

@@ -41,8 +41,12 @@ def lack_of_room(error: BaseException | None) -> OSError | None:
 def refusal(error: BaseException, folder: Path) -> str | None:
     """What to tell the user of an error in work under `folder`; None if they cannot mend it."""
     if full := lack_of_room(error):
-        return (
-            f"{folder}: the disk is full ({full.strerror}). Free some space, then run the same "
-            "command again. Finished runs are kept."
-        )
+        return disk_full(folder, full.errno or errno.ENOSPC)
     return str(error) if isinstance(error, InputError) else None
+
+
+def disk_full(folder: Path, code: int = errno.ENOSPC) -> str:
+    return (
+        f"{folder}: the disk is full ({os.strerror(code)}). Free some space, then run the same "
+        "command again. Finished runs are kept."
+    )

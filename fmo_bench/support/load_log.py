@@ -7,7 +7,7 @@ opened or sought, or `written` and a file. Each is appended at once, so a kill l
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.machinery import EXTENSION_SUFFIXES
 from typing import Any
 
@@ -26,8 +26,13 @@ class _Log:
         self._descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
         self._seen: set[tuple[str, str]] = set()
 
+    def close(self) -> None:
+        """Python cannot remove an audit hook, so it stays and notes nothing."""
+        os.close(self._descriptor)
+        self._descriptor = -1
+
     def note(self, kind: str, what: Any) -> None:
-        if not isinstance(what, str | bytes | os.PathLike):  # a descriptor, or nothing
+        if self._descriptor < 0 or not isinstance(what, str | bytes | os.PathLike):
             return
         text = os.fsdecode(what)
         entry = kind, text if kind == "module" else os.path.abspath(text)
@@ -61,11 +66,12 @@ class _Log:
                     self.note("read", word)
 
 
-def start_logging(path: str) -> None:
-    """For the rest of this process, and in each child that imports fmo_bench."""
+def start_logging(path: str) -> Callable[[], None]:
+    """Also in each child that imports fmo_bench. It returns the function that ends it."""
     os.environ[LOG_VARIABLE], log = path, _Log(path)
     for name, module in list(sys.modules.items()):
         log.note("module", name.partition(".")[0])
         log.note("read", getattr(module, "__file__", None))
     sys.meta_path.insert(0, log)
     sys.addaudithook(log.audit)
+    return log.close

@@ -13,7 +13,7 @@ import time
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.util import source_from_cache
 from pathlib import Path
@@ -118,12 +118,11 @@ class Receipts:
         started = time.time()
         log = self._folder.absolute() / f"{PARTIAL_PREFIX}{uuid.uuid4().hex}.log"
         log.parent.mkdir(exist_ok=True)
-        start_logging(str(log))
-        try:
+        with ExitStack() as ending:
+            ending.callback(log.unlink, missing_ok=True)
+            ending.callback(start_logging(str(log)))
             yield
             loaded = self._listed(log, tuple(f"{each.absolute()}{os.sep}" for each in own), started)
-        finally:
-            log.unlink(missing_ok=True)
         write_text(self._folder / "lists" / f"{digest(loaded)}.json", json.dumps(loaded))
         receipt = identity._asdict() | {"loaded": digest(loaded)}
         write_text(self._folder / f"{job}.json", json.dumps(receipt))

@@ -40,7 +40,8 @@ def main(plan_file: str, parent: str, log: str, stage: str, *key: str) -> int:
     except Exception as error:
         if not (message := refusal(error, plan.results)):
             raise
-        with suppress(OSError):  # on a disk that stays full, the command finds out for itself
+        with suppress(OSError):  # an empty file needs no room, and says that there was none
+            plan.refusal.touch()
             write_text(plan.refusal, message)
         return 2
     except KeyboardInterrupt:

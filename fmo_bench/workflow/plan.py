@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from fmo_bench.run.task import FORMAT_VERSION
-from fmo_bench.support.files import write_text
+from fmo_bench.support.files import disk_full, write_text
 from fmo_bench.workflow.freshness import Identity
 
 DOWNLOADS = Path("downloads")
@@ -81,6 +81,11 @@ class SuiteFiles:
     def refusal(self) -> Path:
         """Holds the message of a job that refused its input, or found the disk full."""
         return self.work / "refusal.txt"
+
+    def read_refusal(self) -> str | None:
+        if not self.refusal.exists():
+            return None
+        return self.refusal.read_text(encoding="utf-8") or disk_full(self.results)
 
     @property
     def receipts(self) -> Path:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fmo_bench.formats.pictures.canvas import plot_text
-from fmo_bench.report.audit import REFERENCE_GAP, case_bounds
+from fmo_bench.report.alerts import REFERENCE_GAP, case_bounds
 from fmo_bench.report.content import Block, Chart, Column, Section, Table, Text
 from fmo_bench.report.evidence import Evidence
 from fmo_bench.report.panels import Panels

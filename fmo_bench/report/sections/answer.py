@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fmo_bench.report.audit import alerts
+from fmo_bench.report.alerts import alerts
 from fmo_bench.report.content import Block, Chart, Column, Section, Table, Text
 from fmo_bench.report.duels import ALGEBRAS, CHALLENGER, RIVALS, measure_name, step_ratios
 from fmo_bench.report.evidence import Evidence

@@ -51,7 +51,7 @@ def refinement(evidence: Evidence) -> Section:
 def _is_study(runs: pd.DataFrame) -> bool:
     """Whether it tries richer elements, or sets one goal on several meshes."""
     goals = runs[["form", "family", "k", "L", "gamma", "budget"]].drop_duplicates()
-    return (runs["elements"] != "linear").any() or len(goals) == 1 < runs["N"].nunique()
+    return not runs["elements"].isin(["linear", ""]).all() or len(goals) == 1 < runs["N"].nunique()
 
 
 def _kind(run: pd.Series) -> str:
