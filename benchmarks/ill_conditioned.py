@@ -9,7 +9,7 @@ from pathlib import Path
 from tests.ill_conditioned import judged_run
 
 
-def main(runs: int = 630, first: int = 1000) -> int:
+def main(runs: int = 630, first: int = 2000) -> int:
     outcomes: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(first, first + runs):

@@ -27,7 +27,7 @@ def test_the_exact_judge_agrees_with_scipy_on_a_sound_body():
     )
 
 
-@pytest.mark.parametrize("seed", range(len(KINDS) * len(SOLVERS)))
+@pytest.mark.parametrize("seed", [*range(len(KINDS) * len(SOLVERS)), 1075, 1123, 1250])
 def test_each_solver_on_each_kind_of_ill_conditioned_body(seed, tmp_path):
     assert judged_run(seed, tmp_path) != "design, not verified"
 

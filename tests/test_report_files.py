@@ -67,7 +67,7 @@ def test_figures_come_in_three_formats_at_journal_width_with_their_fonts(report)
     figures = {path.stem for path in (report / "figures").iterdir()}
     assert figures == {
         *("headline", "step-time", "memory", "accuracy", "gap-time"),
-        *("gap-flops", "raw-and-repaired", "paper-bounds", "paper-figure"),
+        *("gap-flops", "raw-and-repaired", "paper-bounds", "paper-figure", "profiles"),
         f"design-{file_stem(HOSTILE_CASE)}",
     }
     for name in figures:
@@ -131,7 +131,8 @@ def browser(report, tmp_path_factory):
 def test_page_stands_alone_and_shows_names_as_text(browser, report):
     assert browser.title == f"fmo-bench: {HOSTILE_CASE}"
     widths = browser.execute_script("return [...document.images].map(i => i.naturalWidth)")
-    assert len(widths) == len(list(report.glob("figures/*.svg"))) and min(widths) > 0
+    shown = [path for path in report.glob("figures/*.svg") if path.stem != "profiles"]
+    assert len(widths) == len(shown) and min(widths) > 0
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
     assert HOSTILE_SOLVER in browser.find_element("css selector", "#answer .alert").text

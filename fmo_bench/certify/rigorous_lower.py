@@ -20,7 +20,8 @@ def rigorous_lower_bound(problem: Problem, proof: Proof) -> NDArray:
     if problem.budget is None:
         needed = (works / problem.limits).sum()
         price = energy.price(energy.rooms * energy.yields, needed.middle - energy.least_energy)
-        return np.fmax(((needed - energy.intercept(price)) / price).lower, energy.least_cost.lower)
+        least = np.fmax(energy.least_cost.lower, 0)
+        return np.fmax(((needed - energy.intercept(price)) / price).lower, least)
     budget, weights = problem.budget.cost, getattr(problem.budget, "weights", None)
     roots = None if weights is None else (works * weights).sqrt().sum()
     needed = works.sum() if roots is None else roots * roots

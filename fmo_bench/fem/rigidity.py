@@ -15,12 +15,13 @@ from fmo_bench.fem.restraints import Mechanism, Restraints
 from fmo_bench.model.arrays import Floats, Indices, Mask
 from fmo_bench.model.conditions import body_motions
 from fmo_bench.support.conventions import AXES
-from fmo_bench.support.errors import InputError, TooLargeError
+from fmo_bench.support.errors import IllConditionedError, InputError, TooLargeError
 
 MAX_PARTS = 200
 
 # A motion resisted less than this leaves BᵀB singular to working precision.
 _SLACK = 1e-7
+_ROUNDING = 1e-12
 _LOG = logging.getLogger("fmo_bench")
 
 
@@ -48,11 +49,18 @@ def require_held(domain: Domain, restraints: Restraints, origin: str) -> None:
     whole = _Part(domain.points, slice(None))
     owners = np.zeros(len(domain.points), dtype=np.int32)
     rows = [_strained(each, [whole], owners) for each in restraints.mechanisms]
-    motion = _free_motion(_condensed(np.vstack([whole.supports(restraints), *rows])))
-    if motion is not None:
+    equations = _condensed(np.vstack([whole.supports(restraints), *rows]))
+    if (motion := _free_motion(equations)) is not None:
+        can = f"the mesh can {_describe(whole, _plainly_fixed(restraints), motion)}"
+        if _free_motion(equations, _ROUNDING) is None:
+            raise IllConditionedError(
+                f"{origin}: supports: they all but leave a rigid motion, so the body is too "
+                f"ill-conditioned for double precision: {can} almost freely. The likely cause is "
+                "supports that lie in a line, or very close together for the body's length. Fix "
+                "more components, or nodes further apart."
+            )
         raise InputError(
-            f"{origin}: supports: they leave a rigid motion: the mesh can "
-            f"{_describe(whole, _plainly_fixed(restraints), motion)}. "
+            f"{origin}: supports: they leave a rigid motion: {can}. "
             "Fix more components or more nodes."
         )
     if domain.parts is not None:
@@ -151,10 +159,10 @@ def _condensed(equations: Floats) -> Floats:
     return np.asarray(np.linalg.qr(equations, mode="r"))
 
 
-def _free_motion(equations: Floats) -> Floats | None:
+def _free_motion(equations: Floats, slack: float = _SLACK) -> Floats | None:
     square = np.pad(equations, [(0, equations.shape[1] - len(equations)), (0, 0)])
     _, resistance, motions = np.linalg.svd(square)
-    return motions[-1] if resistance[-1] <= _SLACK * max(resistance[0], 1e-3) else None
+    return motions[-1] if resistance[-1] <= slack * max(resistance[0], 1e-3) else None
 
 
 def _describe(part: _Part, fixed: Mask | None, motion: Floats) -> str:

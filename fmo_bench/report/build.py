@@ -1,6 +1,7 @@
 """Write a suite's report from its stored results."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 from fmo_bench.formats.pictures.canvas import journal_style, save_figure
@@ -36,17 +37,17 @@ def build_report(results_dir: str | Path, report_dir: str | Path) -> Path:
     folder = Path(report_dir)
     evidence = Evidence.of(load_results(Path(results_dir)))
     written: list[Path] = []
-    sections = []
+    sections, tables = [], []
     with journal_style():
         for make in SECTIONS:
             section = _without_empty_tables(make(evidence))
-            for block in section.blocks:
+            for block in (*section.blocks, *section.files_only):
                 if isinstance(block, Chart):
                     written += _write_chart(block, folder / "figures")
                 elif isinstance(block, Table):
                     written += _write_table(block, folder / "tables")
+                    tables.append(block)
             sections += [section] if section.blocks else []
-    tables = [block for section in sections for block in section.blocks if isinstance(block, Table)]
     written.append(folder / "tables" / "all.tex")
     write_text(written[-1], latex_document(tables))
     _replace_manifest(folder, written)
@@ -57,7 +58,7 @@ def build_report(results_dir: str | Path, report_dir: str | Path) -> Path:
 
 def _without_empty_tables(section: Section) -> Section:
     blocks = [block for block in section.blocks if not isinstance(block, Table) or block.rows]
-    return Section(section.anchor, section.title, blocks)
+    return replace(section, blocks=blocks)
 
 
 def _write_chart(chart: Chart, folder: Path) -> list[Path]:

@@ -82,6 +82,8 @@ class Section:
     anchor: str
     title: str
     blocks: Sequence[Block]
+    files_only: Sequence[Block] = ()
+    """Too slight for the page, but written, since users' scripts may open them by name."""
 
 
 def unmarked(cell: Any) -> Any:

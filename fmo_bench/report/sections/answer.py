@@ -36,7 +36,9 @@ def answer(evidence: Evidence) -> Section:
     if evidence.duels:
         title = "Does the O(N²) scheme beat the O(N³) one?"
         return Section("answer", title, [*blocks, _duel_table(evidence)])
-    return Section("answer", "In short", [*blocks, summary_table(evidence, "answer")])
+    summary = summary_table(evidence, "answer")
+    files_only = [] if summary.rows else [summary_table(evidence, "answer", fewest_cases=1)]
+    return Section("answer", "In short", [*blocks, summary], files_only)
 
 
 def _per_step(evidence: Evidence) -> list[str]:

@@ -37,11 +37,14 @@ _RULES = (
 
 def certified(evidence: Evidence) -> Section:
     blocks: list[Block] = []
+    files_only: list[Chart] = []
     if len(evidence.times):
         sets = contests(evidence.times)
-        blocks = [Text(_RULES), *_against_size(evidence), *_profiles(evidence, sets)]
+        profiles = _profiles(evidence, sets, FEWEST_CASES)
+        files_only = [] if profiles else _profiles(evidence, sets, 1)
+        blocks = [Text(_RULES), *_against_size(evidence), *profiles]
         blocks += [_means(evidence, sets), _duels(evidence), _times(evidence)]
-    return Section("certified", "Time to a certified answer", blocks)
+    return Section("certified", "Time to a certified answer", blocks, files_only)
 
 
 def _against_size(evidence: Evidence) -> list[Chart]:
@@ -64,13 +67,13 @@ def _against_size(evidence: Evidence) -> list[Chart]:
     return [Chart("time-to-gap", caption + evidence.results.hardware_notice, panels.finish())]
 
 
-def _profiles(evidence: Evidence, sets: list[Contest]) -> list[Chart]:
+def _profiles(evidence: Evidence, sets: list[Contest], fewest_cases: int) -> list[Chart]:
     rivalries = [
         (number, contest)
         for number, contest in enumerate(sets, start=1)
         if any(t.shape[1] > 1 and np.isfinite(t).any(axis=None) for t in contest.times.values())
     ]
-    large = [(number, contest) for number, contest in rivalries if contest.cases >= FEWEST_CASES]
+    large = [(number, contest) for number, contest in rivalries if contest.cases >= fewest_cases]
     if not (shown := large[:_PROFILED_CONTESTS]):
         return []
     tiers = [tier for tier in TIERS if any(tier in contest.times for _, contest in shown)]

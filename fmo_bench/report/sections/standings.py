@@ -21,11 +21,11 @@ def standings(evidence: Evidence) -> Section:
     return Section("standings", "Against the best other solver", blocks)
 
 
-def _contested(evidence: Evidence) -> dict[float, pd.DataFrame]:
+def _contested(evidence: Evidence, fewest_cases: int = FEWEST_CASES) -> dict[float, pd.DataFrame]:
     attempts = best_attempts(evidence.times)
     attempts = attempts[attempts.groupby(["tier", "case"])["solver"].transform("nunique") > 1]
     by_tier = {tier: attempts[attempts["tier"] == tier] for tier in CLAIM_TIERS}
-    return {tier: rows for tier, rows in by_tier.items() if rows["case"].nunique() >= FEWEST_CASES}
+    return {tier: rows for tier, rows in by_tier.items() if rows["case"].nunique() >= fewest_cases}
 
 
 def speed_ups(own: pd.DataFrame, rivals: pd.DataFrame) -> pd.DataFrame:
@@ -59,9 +59,9 @@ def _median_and_worst(ratios: pd.DataFrame) -> list[Any]:
     ]
 
 
-def summary_table(evidence: Evidence, name: str) -> Table:
+def summary_table(evidence: Evidence, name: str, fewest_cases: int = FEWEST_CASES) -> Table:
     rows = []
-    for tier, attempts in _contested(evidence).items():
+    for tier, attempts in _contested(evidence, fewest_cases).items():
         for series, own in attempts.groupby("series", sort=False):
             others = attempts[attempts["solver"] != own["solver"].iloc[0]]
             against_all = speed_ups(own, others)
