@@ -5,7 +5,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; d
 VENV_PYTHON := .venv/bin/python
 INSTALLED := .venv/.installed
 
-.PHONY: all install test baseline
+.PHONY: all install test quick docs baseline
 
 all: $(INSTALLED)
 	$(VENV_PYTHON) -m fmo_bench run --cores 8
@@ -14,6 +14,13 @@ install: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(VENV_PYTHON) -m pytest --numprocesses 2
+
+quick: $(INSTALLED)
+	$(VENV_PYTHON) -m pytest --numprocesses 2 -m "not slow"
+
+docs: $(INSTALLED)
+	$(VENV_PYTHON) docs/api_reference.py
+	$(VENV_PYTHON) -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs
 
 # Measure `smoke` afresh, and make it what the regression gate compares with.
 baseline: $(INSTALLED)

@@ -4,8 +4,8 @@ from pathlib import Path
 from statistics import median
 
 import fmo_bench
-from benchmarks.common import total_seconds
-from fmo_bench.run.warm_up import warm_up
+from fmo_bench.benchmark.isolation.warm_up import warm_up
+from fmo_bench.solving.columns import total_seconds
 
 CASE = Path(__file__).parent.parent / "cases" / "cantilever-large.yaml"
 

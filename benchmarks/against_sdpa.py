@@ -9,15 +9,16 @@ from pathlib import Path
 from statistics import median
 
 import fmo_bench
-from benchmarks.common import cantilever, total_seconds
-from benchmarks.random_cases import random_problem
-from fmo_bench.run.warm_up import warm_up
+from fmo_bench.benchmark.isolation.warm_up import warm_up
+from fmo_bench.solving.columns import total_seconds
+from tests.helpers.case_files import box_cantilever
+from tests.helpers.random_cases import random_problem
 
 CASE = Path(__file__).parent.parent / "cases" / "cantilever-large.yaml"
 TOL, STEPS = 1e-7, 60
 
 
-def duel(problem: fmo_bench.Problem) -> None:
+def compare(problem: fmo_bench.Problem) -> None:
     """Our whole time, before and after the peer's run, against the peer's own clock."""
     rows = [fmo_bench.solve(problem, "interior", tol=TOL).row for _ in range(2)]
     peer = fmo_bench.solve(problem, "sdpa", tol=TOL).row
@@ -44,7 +45,7 @@ def main(files: list[str]) -> None:
         f"worst gap {max(row['gap'] for row in rows):.1e}; "
         f"steps: median {median(steps)}, most {max(steps)}"
     )
-    row = fmo_bench.solve(cantilever([634, 317]), "interior", tol=1e-6).row
+    row = fmo_bench.solve(box_cantilever([634, 317]), "interior", tol=1e-6).row
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(
         f"{row['m']:,} quadrilaterals: gap {row['gap']:.1e}, {row['iterations']} steps, "
@@ -52,7 +53,7 @@ def main(files: list[str]) -> None:
         flush=True,
     )
     for path in [*files, CASE]:
-        duel(fmo_bench.load(path))
+        compare(fmo_bench.load(path))
 
 
 if __name__ == "__main__":

@@ -6,12 +6,13 @@ from contextlib import ExitStack
 from statistics import median
 
 import fmo_bench
-from benchmarks.common import cantilever, total_seconds
-from fmo_bench.support.cores import available_cores
+from fmo_bench.solving.columns import total_seconds
+from fmo_bench.support.resources import available_cores
+from tests.helpers.case_files import box_cantilever
 
 
 def main() -> None:
-    for problem in (cantilever([160, 80]), cantilever([24, 12, 12])):
+    for problem in (box_cantilever([160, 80]), box_cantilever([24, 12, 12])):
         fmo_bench.solve(problem, threads=2)
         for busy in (0, available_cores() - 1, available_cores(), 2 * available_cores()):
             with ExitStack() as others:

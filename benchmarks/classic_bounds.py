@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import fmo_bench
-from benchmarks.common import total_seconds
+from fmo_bench.solving.columns import total_seconds
 
 CASES = Path(__file__).parent.parent / "cases" / "classic"
 

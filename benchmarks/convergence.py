@@ -6,7 +6,7 @@ import numpy as np
 from tqdm import tqdm
 
 import fmo_bench
-from benchmarks.random_cases import random_problem
+from tests.helpers.random_cases import random_problem
 
 TARGETS = {"split": (1e-4, 20_000), "da-restart": (1e-2, 50_000)}
 

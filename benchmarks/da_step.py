@@ -5,11 +5,12 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.common import cantilever, seconds
-from benchmarks.numpy_step import NumpyAverages
+from benchmarks.common import seconds
 from fmo_bench import Problem, Settings
-from fmo_bench.kernels.simd.threads import thread_counts
-from fmo_bench.solvers.dual_averaging import SimpleAverages
+from fmo_bench.kernels.simd.thread_pool import thread_counts
+from fmo_bench.solvers.dual_averaging.paper import SimpleAverages
+from tests.helpers.case_files import box_cantilever
+from tests.helpers.numpy_step import NumpyAverages
 
 # Early iterates are nearly diagonal, which would flatter Jacobi's method.
 SETTLING_STEPS, ROUNDS, STEPS = 2_000, 21, 100
@@ -36,7 +37,7 @@ def numpy_twin(solver: SimpleAverages) -> NumpyAverages:
 def main() -> None:
     print("cells        elements  NumPy  1 thread  2 threads (ns per element)  NumPy/1  1/2")
     for cells in ([160, 80], [320, 160], [32, 16, 16]):
-        problem = cantilever(cells)
+        problem = box_cantilever(cells)
         solvers = {threads: settled(problem, threads) for threads in (1, 2)}
         twin, rounds = numpy_twin(solvers[1]), []
         for _ in range(ROUNDS):

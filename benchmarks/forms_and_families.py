@@ -7,8 +7,9 @@ from statistics import median
 from typing import Any
 
 import fmo_bench
-from benchmarks.common import cantilever_case, total_seconds
-from fmo_bench.model.forms import Budget
+from fmo_bench.model.formulations import Budget
+from fmo_bench.solving.columns import total_seconds
+from tests.helpers.case_files import cantilever_case
 
 CASE = Path(__file__).parent.parent / "cases" / "cantilever-large.yaml"
 # Plane stress with this modulus has the trace 3 that the free design may reach.

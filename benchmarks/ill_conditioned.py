@@ -6,7 +6,7 @@ import traceback
 from collections import Counter
 from pathlib import Path
 
-from tests.ill_conditioned import judged_run
+from tests.helpers.ill_conditioned import judged_run
 
 
 def main(runs: int = 630, first: int = 2000) -> int:

@@ -19,8 +19,8 @@ from pathlib import Path
 
 import psutil
 
-from fmo_bench.run.processes import descendants
-from fmo_bench.run.tables import read_runs
+from fmo_bench.benchmark.isolation.processes import descendants
+from fmo_bench.benchmark.tables import read_runs
 from fmo_bench.support.files import PARTIAL_PREFIX
 
 VICTIMS = ("command", "process group", "every process")

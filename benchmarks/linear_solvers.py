@@ -10,22 +10,22 @@ import pyamg
 import qdldl
 from scipy.sparse.linalg import splu
 
-from benchmarks.common import best_seconds, cantilever
+from benchmarks.common import best_seconds
 from fmo_bench import Problem
-from fmo_bench.kernels.simd.threads import thread_counts
-from fmo_bench.linear.aggregation import rigid_motions
-from fmo_bench.linear.gram import gram_matrix
-from fmo_bench.linear.gram_choice import algebraic_solver, geometric_solver
-from fmo_bench.linear.gram_solvers import DirectSolver
-from fmo_bench.linear.stiffness import analyse
-from fmo_bench.model.locality import local_numbering, renumbered
-from fmo_bench.run.warm_up import warm_up
+from fmo_bench.benchmark.isolation.warm_up import warm_up
+from fmo_bench.kernels.simd.thread_pool import thread_counts
+from fmo_bench.linalg.assembly import gram_matrix
+from fmo_bench.linalg.gram import DirectSolver, algebraic_solver, geometric_solver
+from fmo_bench.linalg.multigrid.aggregation import rigid_motions
+from fmo_bench.linalg.stiffness import analyse
+from fmo_bench.model.renumbering import local_numbering, renumbered
+from tests.helpers.case_files import box_cantilever
 
 SIZES = ([24, 12], [48, 24], [160, 80], [448, 224], [12, 6, 6], [28, 14, 14])
 
 
 def _on_rows(solver: Any) -> Callable[[Any], Any]:
-    return lambda side: solver.approximate(side[None])
+    return lambda side: solver.precondition(side[None])
 
 
 def _superlu(problem: Problem) -> Callable[[Any], Any]:
@@ -63,7 +63,7 @@ def main() -> None:
     warm_up(3, "split")
     print("| cells | N | factor |", " | ".join(CANDIDATES), "| (set-up / one solve, ms)")
     for cells in SIZES:
-        problem, figures = cantilever(cells), []
+        problem, figures = box_cantilever(cells), []
         entries = analyse(problem).entries
         for prepare in CANDIDATES.values():
             with thread_counts(1, 1):

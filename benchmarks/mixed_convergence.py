@@ -2,30 +2,14 @@
 
 import argparse
 import logging
-import warnings
-from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 import fmo_bench
-from benchmarks.independent_model import IndependentModel
-from benchmarks.mixed_cases import mixed_case
-from fmo_bench.certify.second_opinion import compliances
+from tests.helpers.mixed_cases import excess, mixed_case
 
 TOL, MOST_STEPS = 1e-4, 20_000
-
-
-def excess(case: dict[str, Any], result: fmo_bench.Result) -> float:
-    """How far the separate model's optimum lies outside the certified bounds, relatively."""
-    row = result.row
-    stiffness = row["cost"] / result.problem.weights.sum()
-    assert result.design is not None
-    sizes = compliances(result.problem, result.design)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Clarabel's doubts show in the figure
-        optimum = IndependentModel(case, stiffness, sizes).optimum()
-    return max(row["lower_bound"] - optimum, optimum - row["objective"], 0) / optimum
 
 
 def main() -> None:

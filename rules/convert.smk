@@ -1,7 +1,7 @@
 rule convert:
     """Turn a case into solver arrays."""
     input:
-        lambda wildcards: wiring.downloads(wildcards.case),
+        lambda wildcards: graph.downloads(wildcards.case),
     output:
         plan.problem_file("{case}"),
     log:

@@ -1,11 +1,8 @@
-from pathlib import Path
-
 import pytest
-from own_meshes import OWN_MESHES
 
 from fmo_bench.cli import main
-
-ROOT = Path(__file__).parent.parent
+from tests.helpers.own_meshes import OWN_MESHES
+from tests.helpers.paths import ROOT
 
 
 @pytest.fixture(scope="session")

@@ -1,30 +1,33 @@
 """The docs' examples run, and give the numbers that the docs state."""
 
+import doctest
 import re
+import runpy
 import shlex
 import shutil
 import textwrap
-from pathlib import Path
 
 import pytest
 import yaml
-from case_files import edited, saved
-from test_element_files import calculix_compliances
 
+import fmo_bench
 from fmo_bench import load, solve
 from fmo_bench.cli import main
+from tests.helpers.calculix import exported_compliances
+from tests.helpers.case_files import edited, saved
+from tests.helpers.paths import ROOT
 
-ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
+DIGITS = 1e-6  # rounding on another processor may change the last two of the eight
 GALLERY = re.findall(
-    r"^\| \[`(\S+)`\]\(\.\./(\S+)\) \| (cost|compliance) \| (\S+) \|$",
-    (DOCS / "gallery.md").read_text(encoding="utf-8"),
+    r"^\| \[`(\S+)`\]\(\.\./\.\./(\S+)\) \| (cost|compliance) \| (\S+) \|$",
+    (DOCS / "tutorials/gallery.md").read_text(encoding="utf-8"),
     re.MULTILINE,
 )
 
 
 def test_example_case_loads(tmp_path):
-    page = (DOCS / "cases.md").read_text(encoding="utf-8")
+    page = (DOCS / "reference/cases.md").read_text(encoding="utf-8")
     problem = load(saved(tmp_path / "case.yaml", page.split("```")[1].removeprefix("yaml")))
     assert (problem.m, problem.N, problem.L) == (96, 216, 2)
 
@@ -35,6 +38,7 @@ def test_the_gallery_shows_each_of_its_cases():
     assert all((DOCS / "pictures" / f"{path.stem}.png").is_file() for path in listed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "path", "form", "value"), GALLERY)
 def test_gallery_number(name, path, form, value):
     result = solve(load(ROOT / path), tol=5e-4)
@@ -42,10 +46,11 @@ def test_gallery_number(name, path, form, value):
     assert result.lower_bound * (1 - 5e-5) <= float(value) <= result.objective * (1 + 5e-5)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_printed(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     case, checked = {}, 0
-    page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+    page = (DOCS / "tutorials/first-design.md").read_text(encoding="utf-8")
     for language, text in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
         if language == "yaml":  # each block replaces the keys that it names
             keys = yaml.safe_load(text)
@@ -61,14 +66,15 @@ def test_the_tutorial_runs_as_printed(tmp_path, monkeypatch, capfd):
             printed = capfd.readouterr().out
         for name, stated in re.findall(r"^(objective|lower bound) +(\S+)$", text, re.MULTILINE):
             found = re.search(rf"^{name} +(\S+)$", printed, re.MULTILINE)[1]
-            assert float(found) == pytest.approx(float(stated), rel=1e-3)
+            assert float(found) == pytest.approx(float(stated), rel=DIGITS)
             checked += 1
     assert checked >= 4
 
 
+@pytest.mark.slow
 def test_the_deck_tutorial_runs_as_printed(tmp_path, command):
     shutil.copy(DOCS / "examples" / "hanger.inp", tmp_path)
-    case, page = tmp_path / "hanger.yaml", (DOCS / "deck-tutorial.md").read_text(encoding="utf-8")
+    case, page = tmp_path / "hanger.yaml", (DOCS / "tutorials/deck.md").read_text(encoding="utf-8")
     figures = {}
     for language, text in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
         if language == "sh":
@@ -80,15 +86,15 @@ def test_the_deck_tutorial_runs_as_printed(tmp_path, command):
             assert set(text.splitlines()) <= set(case.read_text().splitlines())
         for name, stated in re.findall(r"^(objective|lower bound) +(\S+)$", text, re.MULTILINE):
             figures[name] = float(re.search(rf"^{name} +(\S+)$", printed, re.MULTILINE)[1])
-            assert figures[name] == pytest.approx(float(stated), rel=1e-3)
+            assert figures[name] == pytest.approx(float(stated), rel=DIGITS)
     assert "Verified" in printed and len(figures) == 2
     if shutil.which("ccx"):
-        worst = calculix_compliances(tmp_path / "design.inp").max()
+        worst = exported_compliances(tmp_path / "design.inp").max()
         assert figures["lower bound"] <= worst <= figures["objective"]
 
 
 def test_every_link_leads_somewhere():
-    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+    for page in [ROOT / "README.md", *DOCS.rglob("*.md")]:
         for target, anchor in re.findall(
             r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
         ):
@@ -100,3 +106,33 @@ def test_every_link_leads_somewhere():
                     re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
                 }
                 assert anchor in slugs, f"{page.name}: {target}#{anchor}"
+
+
+@pytest.mark.slow
+def test_the_python_tutorial_prints_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FMO_BENCH_LOCK", str(tmp_path / "lock"))
+    failed, tried = doctest.testfile(str(DOCS / "tutorials/python.md"), False, encoding="utf-8")
+    assert not failed and tried > 20
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    generator = runpy.run_path(DOCS / "api_reference.py")
+    page = generator["PAGE"].read_text(encoding="utf-8")
+    assert page == generator["page"](), "run `make docs`"
+    assert all(f"\n## {name}\n" in page for name in fmo_bench.__all__ if name[0] != "_")
+
+
+def test_every_file_and_page_that_is_named_exists():
+    sources = [*ROOT.glob("fmo_bench/**/*.py"), *DOCS.rglob("*.md"), ROOT / "pyproject.toml"]
+    for source in sources:
+        text = source.read_text(encoding="utf-8")
+        named = re.findall(r"\b(?:docs|tests|fmo_bench)/[\w/-]+\.(?:md|py)", text)
+        named += [f"benchmarks/{each}.py" for each in re.findall(r"-m benchmarks\.(\w+)", text)]
+        assert [name for name in named if not (ROOT / name).exists()] == [], source
+
+
+def test_every_benchmark_is_behind_a_stated_figure():
+    manual = "".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
+    scripts = {path.stem for path in ROOT.glob("benchmarks/*.py")} - {"__init__", "common"}
+    assert scripts == set(re.findall(r"-m benchmarks\.(\w+)", manual))

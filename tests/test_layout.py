@@ -1,16 +1,17 @@
-"""The package's layers, as docs/architecture.md gives them."""
+"""The package's layers, as docs/guides/contributing.md gives them."""
 
 import ast
-from collections import Counter
 from importlib.util import resolve_name
-from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parent.parent / "fmo_bench"
+import fmo_bench
+from tests.helpers.paths import ROOT
+
+PACKAGE = ROOT / "fmo_bench"
 LAYERS = [
-    *("support", "model", "kernels", "linear", "material", "fem", "formats", "cases", "certify"),
-    *("solvers", "run", "gate", "report", "workflow", "cli"),
+    *("support", "model", "kernels", "linalg", "material", "fem", "formats", "cases"),
+    *("certificate", "solvers", "solving", "benchmark", "cli"),
 ]
 MODULES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.glob("*/**/*.py")}
 
@@ -41,21 +42,28 @@ def test_imports_point_up_the_list_of_layers():
 @pytest.mark.parametrize(
     "statement",
     [
-        "import fmo_bench.cli.run",
+        "import fmo_bench.benchmark.workflow.engine",
         "import os, fmo_bench.cli as c",
         "import fmo_bench",
         "from fmo_bench import cli",
         "from fmo_bench import solve",
         "from ..cli import run",
-        "def f():\n from fmo_bench.cli.run import main",
+        "def f():\n from fmo_bench.benchmark.workflow.engine import main",
     ],
 )
 def test_every_form_of_import_is_seen(statement):
     assert downward_imports(ast.parse(statement), "fmo_bench.model")
 
 
-def test_no_two_modules_or_public_classes_share_a_name():
-    names = Counter(path.name for path in MODULES if path.stem != "__init__")
-    for tree in MODULES.values():
-        names.update(n.name for n in tree.body if isinstance(n, ast.ClassDef) and n.name[0] != "_")
-    assert [name for name, count in names.items() if count > 1] == []
+def test_no_test_imports_another_test_or_a_benchmark():
+    for path in (ROOT / "tests").rglob("*.py"):
+        for name in imported(ast.parse(path.read_text(encoding="utf-8")), "tests"):
+            assert not name.startswith("benchmarks"), path
+            assert name.startswith("tests.helpers.") or not name.startswith("test"), path
+
+
+def test_every_module_and_public_class_says_what_it_is():
+    for path, tree in MODULES.items():
+        assert ast.get_docstring(tree), path
+    for name in fmo_bench.__all__:
+        assert name == "__version__" or getattr(fmo_bench, name).__doc__, name

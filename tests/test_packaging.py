@@ -7,7 +7,8 @@ from importlib import metadata
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from running import ROOT
+
+from tests.helpers.paths import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -68,3 +69,4 @@ def test_the_wheel_carries_the_workflow(tmp_path):
     patterns = ("Snakefile", "rules/*.smk", "profiles/*/*.yaml", "cases/**/*.yaml", "cases/*.msh")
     ours = [path.relative_to(ROOT) for pattern in patterns for path in ROOT.glob(pattern)]
     assert len(ours) > 15 and {f"fmo_bench/bundled/{path}" for path in ours} <= packed
+    assert "fmo_bench/py.typed" in packed

@@ -8,18 +8,20 @@ import pandas as pd
 import pytest
 import yaml
 from packaging.version import Version
-from running import ROOT, finish, start
-from surface import surface
 
 import fmo_bench
-from fmo_bench.report.build import build_report
-from fmo_bench.run.tables import read_history, read_runs
+from fmo_bench.benchmark.report.build import build_report
+from fmo_bench.benchmark.tables import read_history, read_runs
+from tests.helpers.paths import ROOT
+from tests.helpers.running import finish, start
+from tests.helpers.surface import surface
 
 RELEASED, SECOND = (ROOT / "tests" / "released" / commit for commit in ("4925647", "3cc0e83"))
 EVERY_RELEASE = pytest.mark.parametrize("release", [RELEASED, SECOND], ids=lambda path: path.name)
 BOUNDS = 5.0074948, 5.0075299  # as that commit certified them
 
 
+@pytest.mark.slow
 def test_every_release_keeps_its_surface():
     now = surface()
     for release in (RELEASED, SECOND):
@@ -43,6 +45,7 @@ def test_the_second_releases_case_and_design(command, case):
     assert result.objective == pytest.approx(858.95419, rel=2e-7)
 
 
+@pytest.mark.slow
 def test_the_second_releases_suite_runs_again_in_its_old_folder(tmp_path):
     shutil.copytree(SECOND, tmp_path, dirs_exist_ok=True, ignore=lambda *_: ["results"])
     shutil.copytree(SECOND / "results", tmp_path / "results/suite")
@@ -87,6 +90,7 @@ def test_the_tables_open_whole(name, read, release):
         assert set(migrated["form"]) == {"cost"} and migrated["cost"].equals(stored["objective"])
 
 
+@pytest.mark.slow
 @EVERY_RELEASE
 def test_the_stored_results_give_a_report_with_the_same_files(tmp_path, release):
     page = build_report(release / "results", tmp_path).read_text(encoding="utf-8")
@@ -95,6 +99,7 @@ def test_the_stored_results_give_a_report_with_the_same_files(tmp_path, release)
     assert [name for name in files if not (tmp_path / name).exists()] == []
 
 
+@pytest.mark.slow
 def test_the_suite_and_its_plug_in_give_their_old_results(tmp_path, command):
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True, ignore=lambda *_: ["results"])
     suite = yaml.safe_load((tmp_path / "suite.yaml").read_text())
@@ -127,6 +132,7 @@ def test_the_suite_and_its_plug_in_give_their_old_results(tmp_path, command):
     assert status == 0, message
 
 
+@pytest.mark.slow
 def test_the_plug_in_is_refused_a_problem_that_it_does_not_know(command):
     case, solver = ROOT / "cases/gallery/beam-sheet.yaml", RELEASED / "fully_stressed.py"
     status, _, message = command("solve", case, "--solver", solver)

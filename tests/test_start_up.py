@@ -5,13 +5,17 @@ import subprocess
 import sys
 
 import pytest
-from running import ROOT
+
+from tests.helpers.paths import ROOT
 
 HEAVY = {"numpy", "numba", "pyamg", "meshio", "matplotlib", "pandas", "cvxpy", "skfem", "pydantic"}
 LOADED = {
-    "import fmo_bench.cli.solve, fmo_bench.workflow.timed": set(),
+    "import fmo_bench.cli.solve, fmo_bench.benchmark.workflow.measure": set(),
     "fmo_bench.load('cases/cantilever.yaml')": {"numpy", "skfem", "pydantic"},
-    "import fmo_bench.run.worker, fmo_bench.solvers.split": {"numpy", "numba"},
+    "import fmo_bench.benchmark.isolation.worker, fmo_bench.solvers.split.solver": {
+        "numpy",
+        "numba",
+    },
 }
 
 
@@ -24,14 +28,16 @@ def python(code, **environment):
     return done
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", LOADED)
 def test_each_process_loads_only_its_own_libraries(code):
     assert set(python(f"{code}\nprint(*sys.modules)").stdout.split()) & HEAVY == LOADED[code]
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_once_and_only_when_it_happens(tmp_path):
     code = """
-from fmo_bench.support.notices import announce_compiling
+from fmo_bench.support.process import announce_compiling
 from fmo_bench.kernels.blocks import Blocks
 announce_compiling()
 Blocks(fmo_bench.load('cases/cantilever.yaml'))

@@ -1,42 +1,49 @@
-"""A validated case as a `Problem`."""
+"""Building a `Problem` from a case whose keys have been validated."""
 
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from fmo_bench.cases.goals import Analysis, with_goal
+from fmo_bench.cases.conditions import CaseConditions, reference_rows, selection
+from fmo_bench.cases.formulation import Analysis, with_formulation
 from fmo_bench.cases.materials import Materials
-from fmo_bench.cases.posing import Posing, reference_rows, selection
 from fmo_bench.cases.schema import CaseFile, Load, Support
-from fmo_bench.fem.cells import chosen_cells, used_nodes
 from fmo_bench.fem.discretisation import discretise
-from fmo_bench.fem.domain import Domain, box
-from fmo_bench.fem.promotion import as_simplices, promoted
-from fmo_bench.fem.selection import select
-from fmo_bench.fem.voids import remaining
-from fmo_bench.formats.meshes.companions import named_file
+from fmo_bench.fem.mesh.domain import Domain, box, chosen_cells, used_nodes
+from fmo_bench.fem.mesh.order_elevation import as_simplices, elevated
+from fmo_bench.fem.mesh.selection import select
+from fmo_bench.fem.mesh.topology import without_voids
+from fmo_bench.formats.meshes.files import named_file
 from fmo_bench.model.arrays import Mask
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.variants import as_built
-from fmo_bench.support.errors import InputError
-
-_LOG = logging.getLogger("fmo_bench")
+from fmo_bench.support.errors import InputError, notice
 
 
 def assemble(
     case: CaseFile, folder: Path, name: str, origin: str, analysis: Analysis | None = None
 ) -> Problem:
-    """`folder` is where a mesh file is sought; `origin` names the case in messages."""
+    """Build the problem that a case states.
+
+    Parameters
+    ----------
+    case : CaseFile
+    folder : Path
+        Where a mesh file is sought.
+    name, origin : str
+        The problem's name, and what to call the case in a message.
+    analysis : function, optional
+        Another way than the kernels' to find the compliances that `factor` refers to.
+    """
     domain = _domain(case, folder, origin)
     materials = Materials(case, domain.dimension, origin)
     rule_of, kept = materials.assign(domain)
     place = origin
     if not kept.all():
         _check_void(domain, kept, case, origin)
-        domain, rule_of = remaining(domain, kept, origin), rule_of[kept]
+        domain, rule_of = without_voids(domain, kept, origin), rule_of[kept]
         place = f"{origin}, without the void regions"
-    posed = Posing(domain, case, place).posed()
-    discrete = discretise(domain, posed, case.elements, case.strain, place)
+    applied = CaseConditions(domain, case, place).applied()
+    discrete = discretise(domain, applied, case.elements, case.strain, place)
     rule_of = rule_of[discrete.parents]
     min_trace, max_trace = materials.trace_bounds(rule_of)
     if fixed_cells := materials.fixed_cells(rule_of):
@@ -54,30 +61,36 @@ def assemble(
         regions=rule_of if rule_of.any() else None,
         elements=case.elements,
     )
-    return with_goal(as_built(problem), case, analysis, origin)
+    return with_formulation(as_built(problem), case, analysis, origin)
 
 
 def _domain(case: CaseFile, folder: Path, origin: str) -> Domain:
     mesh, quadratic = case.mesh, case.elements == "quadratic"
-    if mesh.file is None:
-        domain = box(mesh.box or (), mesh.cells or (), origin)
+    second_order = quadratic and not mesh.simplices
+    if mesh.box is not None:
+        domain = box(mesh.box, mesh.cells or (), origin)
+    elif mesh.file is None:
+        from fmo_bench.formats.meshes.reading import mesh_from_arrays  # a box needs no reader
+
+        domain = mesh_from_arrays(
+            mesh.points, mesh.cells, f"{origin}: mesh", second_order, mesh.merge
+        )
     else:
-        from fmo_bench.formats.mesh_readers import read_mesh  # a box needs none of it
+        from fmo_bench.formats.meshes.reading import read_mesh
 
         try:
-            path, second_order = named_file(folder, mesh.file), quadratic and not mesh.simplices
-            domain = read_mesh(path, second_order, mesh.merge)
+            domain = read_mesh(named_file(folder, mesh.file), second_order, mesh.merge)
         except InputError as error:
             raise type(error)(f"{origin}: mesh.file: {error}") from None
     if mesh.simplices:
         domain = as_simplices(domain, origin)
-    return promoted(domain, origin) if quadratic else domain
+    return elevated(domain, origin) if quadratic else domain
 
 
 def _check_void(domain: Domain, kept: Mask, case: CaseFile, origin: str) -> None:
     """Say so if the void takes the nodes that a load or a support acts on."""
     left = used_nodes(len(domain.points), chosen_cells(domain.cells, kept))
-    for field, part in _placed(case):
+    for field, part in _supports_and_loads(case):
         if part.where is None or getattr(part, "body_force", None):
             continue
         if len(reference_rows(domain, part.where, f"{origin}: {field}")):
@@ -89,10 +102,10 @@ def _check_void(domain: Domain, kept: Mask, case: CaseFile, origin: str) -> None
                 "Move it, or make the void smaller."
             )
         if isinstance(part, Load) and not left[selected].all():
-            _LOG.warning("%s: %s: it acts only on the nodes that the void leaves.", origin, field)
+            notice("%s: %s: it acts only on the nodes that the void leaves.", origin, field)
 
 
-def _placed(case: CaseFile) -> Iterator[tuple[str, Support | Load]]:
+def _supports_and_loads(case: CaseFile) -> Iterator[tuple[str, Support | Load]]:
     yield from ((f"supports[{index}]", each) for index, each in enumerate(case.supports or []))
     for number, loads in enumerate(case.loads or []):
         yield from ((f"loads[{number}][{index}]", each) for index, each in enumerate(loads))

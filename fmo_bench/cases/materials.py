@@ -1,21 +1,18 @@
 """What each cell may be made of, from a case's `material` and `regions`."""
 
-import logging
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fmo_bench.cases.schema import CaseFile, Elastic, Material, Region
-from fmo_bench.fem.domain import Domain
-from fmo_bench.fem.selection import Selection, select_cells
+from fmo_bench.fem.mesh.domain import Domain
+from fmo_bench.fem.mesh.selection import Selection, select_cells
 from fmo_bench.model.arrays import Floats, Indices, Mask
 from fmo_bench.model.families import FREE, Family, hooke_tensor, isotropic, sheet
 from fmo_bench.model.problem import FixedCells
-from fmo_bench.model.strains import STRAIN_COMPONENTS
-from fmo_bench.support.errors import InputError
-
-_LOG = logging.getLogger("fmo_bench")
+from fmo_bench.support.conventions import STRAIN_COMPONENTS
+from fmo_bench.support.errors import InputError, notice
 
 
 class _Rule(NamedTuple):
@@ -25,7 +22,7 @@ class _Rule(NamedTuple):
 
 
 class Materials:
-    """Rule 0 is the case's `material`, and rule n its nth region."""
+    """The material bounds of a case. Rule 0 is its `material`, and rule n its nth region."""
 
     def __init__(self, case: CaseFile, dimension: int, origin: str) -> None:
         self._case, self._dimension, self._origin = case, dimension, origin
@@ -44,7 +41,7 @@ class Materials:
             rule_of[select_cells(domain, Selection(**dict(region.where)), field)] = index + 1
         used = np.bincount(rule_of, minlength=len(self._rules)) > 0
         for index in np.flatnonzero(~used[1:]).tolist():
-            _LOG.warning("%s: regions[%d]: later entries take all its cells.", self._origin, index)
+            notice("%s: regions[%d]: later entries take all its cells.", self._origin, index)
         kept = np.array([True, *(not region.void for region in regions)])
         if not (used & kept & [rule.tensor is None for rule in self._rules]).any():
             raise InputError(

@@ -1,32 +1,104 @@
-"""The keys of a case file."""
+"""The keys of a case file, and the kinds of value that they hold."""
 
 import math
+import os
+import re
+from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
+    BaseModel,
     BeforeValidator,
+    ConfigDict,
     Field,
     StrictBool,
     TypeAdapter,
+    WrapValidator,
     field_validator,
     model_validator,
 )
 
-from fmo_bench.cases.values import (
-    Axis,
-    Bound,
-    Count,
-    Keys,
-    Name,
-    NodeName,
-    NonNegative,
-    Number,
-    Positive,
-    Span,
-    listed,
-    lowered,
-)
-from fmo_bench.support.conventions import AXES, SMALLEST
+from fmo_bench.support.conventions import AXES, LARGEST, SMALLEST
+
+
+def not_truth(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, but is {str(value).lower()}.")
+    return value
+
+
+def _not_huge(value: float) -> float:
+    if abs(value) > LARGEST:
+        raise ValueError(f"{value:g} is beyond the limit of {LARGEST:g}. Choose larger units.")
+    return value
+
+
+def _not_tiny(value: float) -> float:
+    if value < SMALLEST:
+        raise ValueError(f"{value:g} is below the limit of {SMALLEST:g}. Choose smaller units.")
+    return value
+
+
+def lowered(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+def listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _name(value: Any) -> Any:
+    return str(value) if isinstance(value, os.PathLike) or type(value) is int else value
+
+
+def _node_name(value: Any) -> str:
+    named = isinstance(value, Integral | str) and re.fullmatch(r"(.+\.)?[0-9]{1,18}", str(value))
+    if not named:
+        raise ValueError("should be a node's number, or 'instance.number' in an assembly.")
+    return str(value)
+
+
+def _ordered(ends: list[float]) -> list[float]:
+    if ends[0] > ends[-1]:
+        raise ValueError(f"the range [{ends[0]:g}, {ends[1]:g}] is empty. Put the lower end first.")
+    return ends
+
+
+def _unbounded(value: Any) -> Any:
+    return None if str(value).lower() in ("inf", "infinity", "none") else value
+
+
+Number = Annotated[
+    float, Field(allow_inf_nan=False), BeforeValidator(not_truth), AfterValidator(_not_huge)
+]
+Positive = Annotated[Number, Field(gt=0), AfterValidator(_not_tiny)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Bound = Annotated[Positive | None, BeforeValidator(_unbounded)]
+Count = Annotated[int, Field(gt=0), BeforeValidator(not_truth)]
+Name = Annotated[str, Field(min_length=1), BeforeValidator(_name)]
+NodeName = Annotated[str, BeforeValidator(_node_name)]
+Axis = Annotated[Literal["x", "y", "z"], BeforeValidator(lowered)]
+Span = Annotated[
+    list[Number],
+    Field(min_length=1, max_length=2),
+    BeforeValidator(listed),
+    AfterValidator(_ordered),
+]
+
+
+class Keys(BaseModel):
+    """A mapping in a case file. It refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    def require_one(self, *keys: str) -> None:
+        if sum(getattr(self, key) is not None for key in keys) != 1:
+            raise ValueError(
+                f"give exactly one of {', '.join(map(repr, keys[:-1]))} and {keys[-1]!r}."
+            )
+
 
 MAX_LOADS = MAX_REGIONS = 1000
 
@@ -40,15 +112,29 @@ def _load_case(value: Any) -> Any:
     return value
 
 
+def _counts_or_arrays(value: Any, as_counts: Callable[[Any], Any]) -> Any:
+    return value if isinstance(value, Mapping) else as_counts(value)
+
+
 class MeshSource(Keys):
     box: Annotated[list[Positive], Field(min_length=2, max_length=3)] | None = None
-    cells: list[Count] | None = None
+    points: Any = None
+    cells: Annotated[list[Count] | None, WrapValidator(_counts_or_arrays)] = None
+    """With `points`, a mapping from types of cell to their nodes."""
     file: Name | None = None
     simplices: StrictBool = False
     merge: StrictBool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.points is not None or isinstance(self.cells, Mapping):
+            alone = self.box is None and self.file is None
+            if not (alone and self.points is not None and isinstance(self.cells, Mapping)):
+                raise ValueError(
+                    "a mesh in memory is 'points' with 'cells' by type, as in {'quad': nodes}, and "
+                    "has no 'box' or 'file'. Give those two alone."
+                )
+            return self
         self.require_one("box", "file")
         if self.box is None and self.cells is not None:
             raise ValueError("'cells' goes with 'box', not with 'file'. Remove it.")
@@ -202,6 +288,8 @@ LoadCase = Annotated[list[Load], Field(min_length=1), BeforeValidator(_load_case
 
 
 class CaseFile(Keys):
+    """A whole case file. docs/reference/cases.md describes each key."""
+
     mesh: MeshSource
     supports: list[Support] | None = None
     loads: Annotated[list[LoadCase], Field(min_length=1, max_length=MAX_LOADS)] | None = None

@@ -3,19 +3,20 @@
 Readers are imported on use, so that the workflow can list a case's files without NumPy.
 """
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fmo_bench.cases.schema import CaseFile
-from fmo_bench.formats.meshes.companions import MESH_FORMATS, mesh_files, named_file
+from fmo_bench.formats.meshes.files import MESH_FORMATS, mesh_files, named_file
 from fmo_bench.support.documents import read_document, validate
-from fmo_bench.support.errors import InputError
-from fmo_bench.support.text import require_file
+from fmo_bench.support.errors import InputError, as_path, require_type
+from fmo_bench.support.files import require_file
 
 if TYPE_CHECKING:
-    from fmo_bench.cases.goals import Analysis
+    from fmo_bench.cases.formulation import Analysis
     from fmo_bench.model.problem import Problem
 
 _KINDS = {
@@ -28,9 +29,20 @@ _KINDS = {
 }
 
 
-def load(path: str | Path) -> "Problem":
-    """Read a case file, an SDPA file (.dat-s, .dat-s.gz) or a converted case (.npz)."""
-    return load_with(Path(path), None)
+def load(path: str | os.PathLike[str]) -> "Problem":
+    """Read a problem from a file.
+
+    Parameters
+    ----------
+    path : str or path
+        A case file (`.yaml`), an SDPA file of the `mater` family (`.dat-s`, `.dat-s.gz`), or a
+        converted case (`.npz`).
+
+    Returns
+    -------
+    Problem
+    """
+    return load_with(as_path("path", path), None)
 
 
 def load_with(path: Path, analysis: "Analysis | None") -> "Problem":
@@ -41,7 +53,7 @@ def load_with(path: Path, analysis: "Analysis | None") -> "Problem":
 
         return replace(read_sdpa(path), name=name)
     if kind == "converted":
-        from fmo_bench.formats.npz.converted_case import load_problem
+        from fmo_bench.formats.converted.case import load_problem
 
         return replace(load_problem(path), name=name)
     from fmo_bench.cases.builder import assemble
@@ -50,9 +62,26 @@ def load_with(path: Path, analysis: "Analysis | None") -> "Problem":
 
 
 def build(mapping: Mapping[str, Any], name: str = "problem") -> "Problem":
-    """Build a problem from a case file's keys. A mesh file is sought from the current folder."""
+    """Build a problem from the keys of a case file.
+
+    Parameters
+    ----------
+    mapping : dict
+        As in a case file. A mesh file is sought from the current folder. A mesh in memory is
+        `{"points": array, "cells": {"quad": array}}`, with meshio's names for the types of cell.
+    name : str
+        The problem's name in messages and tables.
+
+    Returns
+    -------
+    Problem
+    """
     from fmo_bench.cases.builder import assemble
 
+    require_type(
+        "mapping", mapping, Mapping, "a dictionary of a case file's keys; load() reads a file"
+    )
+    require_type("name", name, str, "text")
     return assemble(validate(mapping, CaseFile, name), Path(), name, name)
 
 

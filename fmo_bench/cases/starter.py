@@ -7,11 +7,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fmo_bench.fem.domain import Domain
-from fmo_bench.fem.statements import LOADS, SUPPORTS, DeckMaterial, DeckProblem, Step
-from fmo_bench.model.cell_types import family
+from fmo_bench.fem.mesh.domain import Domain
+from fmo_bench.formats.decks.problem import (
+    LOADS,
+    SUPPORTS,
+    DeckMaterial,
+    DeckNodeMap,
+    DeckProblem,
+    Step,
+)
+from fmo_bench.model.cell_types import linear_type
 from fmo_bench.model.families import hooke_tensor
 from fmo_bench.support.conventions import AXES
+from fmo_bench.support.errors import counted
 
 MAX_LISTED = 40
 # Of Young's modulus. It keeps the design from being limp in the directions that no load strains.
@@ -19,8 +27,8 @@ LEAST_STIFFNESS = 1e-3
 
 
 def starting_case(domain: Domain, file: str) -> str:
-    """`domain` has the file's own order of cells; `file` is its path from the case's folder."""
-    deck = domain.lineage.deck if domain.lineage else None
+    """The text of a case file for this mesh. `file` is the mesh's path from the case's folder."""
+    deck = domain.node_map.deck if isinstance(domain.node_map, DeckNodeMap) else None
     material = _main_material(domain, deck)
     sections = (
         _mesh(domain, file),
@@ -53,12 +61,8 @@ def _comment(text: str) -> list[str]:
 
 
 def _number(value: float) -> str:
-    """YAML 1.1 takes an exponent for a number only after a point."""
+    """A number for YAML 1.1, which takes an exponent only after a point."""
     return re.sub(r"^(-?\d+)e", r"\1.0e", f"{value + 0.0:.9g}")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _listing(lines: list[str]) -> list[str]:
@@ -67,7 +71,7 @@ def _listing(lines: list[str]) -> list[str]:
 
 
 def _mesh(domain: Domain, file: str) -> Iterator[str]:
-    cells = ", ".join(_counted(len(nodes), f"{kind} cell") for kind, nodes in domain.cells.items())
+    cells = ", ".join(counted(len(nodes), f"{kind} cell") for kind, nodes in domain.cells.items())
     ends = zip(AXES, domain.points.min(axis=0), domain.points.max(axis=0), strict=False)
     extent = ", ".join(f"{axis} from {_number(low)} to {_number(high)}" for axis, low, high in ends)
     yield from _comment(f"The mesh has {cells}, with {extent}.")
@@ -83,7 +87,7 @@ def _mesh(domain: Domain, file: str) -> Iterator[str]:
 
 
 def _unquoted(text: str) -> str:
-    """Escaped in the same way, for a comment."""
+    """Text escaped as by `_quoted`, for a comment."""
     return _quoted(text).removeprefix('"').removesuffix('"')
 
 
@@ -94,13 +98,13 @@ def _contents(domain: Domain, name: str) -> str:
         "node": len(domain.groups[name]),
     }
     return (
-        ", ".join(_counted(count, noun) for noun, count in counts.items() if count)
+        ", ".join(counted(count, noun) for noun, count in counts.items() if count)
         or "no node of a cell"
     )
 
 
 def _elements(domain: Domain) -> list[str]:
-    if any(kind != family(kind) for kind in domain.cells):
+    if any(kind != linear_type(kind) for kind in domain.cells):
         return ["# The mesh's own second-order cells.", "elements: quadratic"]
     if set(domain.cells) <= {"quad", "hexahedron"}:
         return ["# quadratic is closer to the real part, and slower.", "elements: linear"]
@@ -114,21 +118,21 @@ def _conditions(domain: Domain, deck: DeckProblem | None) -> Iterator[str]:
     steps = deck.steps if deck else []
     loaded = [step for step in steps if step.loaded]
     held = np.unique((loaded or steps)[0].held // 6) if steps else ()
-    obstacles = [each for each in deck.obstacles if each.spoils] if deck else []
-    for _, cause, remedy in obstacles[:MAX_LISTED]:
+    unsupported = [each for each in deck.unsupported if each.affects] if deck else []
+    for _, cause, remedy in unsupported[:MAX_LISTED]:
         yield from _comment(
             f"The deck cannot be taken as it is. {cause}. {remedy}, or state your own."
         )
-    spoiled = {part for each in obstacles for part in each.spoils}
+    affected = {part for each in unsupported for part in each.affects}
     if len(held):
-        yield f"# Without 'supports', the deck's are used. It holds {_counted(len(held), 'node')}."
-    yield from _example(domain, SUPPORTS, active=not len(held) and SUPPORTS not in spoiled)
+        yield f"# Without 'supports', the deck's are used. It holds {counted(len(held), 'node')}."
+    yield from _example(domain, SUPPORTS, active=not len(held) and SUPPORTS not in affected)
     if deck and loaded:
         yield "# Without 'loads', the deck's are used:"
         yield from _listing([f"{_unquoted(step.title)}: {_summary(step)}" for step in loaded])
     for name in dict.fromkeys(each.name for each in (deck.rigids if deck else [])[:3]):
         yield f"# {name} is kept as a rigid body."
-    yield from _example(domain, LOADS, active=not loaded and LOADS not in spoiled)
+    yield from _example(domain, LOADS, active=not loaded and LOADS not in affected)
 
 
 def _summary(step: Step) -> str:
@@ -138,8 +142,8 @@ def _summary(step: Step) -> str:
         total = ", ".join(f"{value + 0.0:.6g}" for value in wrenches[:, :3].sum(axis=0))
         nodes = len(np.unique(np.concatenate([load.nodes for load in step.nodal])))
         kinds = "forces and moments" if wrenches[:, 3:].any() else "forces"
-        parts.append(f"{kinds} on {_counted(nodes, 'node')}, ({total}) in all")
-    parts += [f"loads on {_counted(len(step.faces), 'face')}"] * bool(step.faces)
+        parts.append(f"{kinds} on {counted(nodes, 'node')}, ({total}) in all")
+    parts += [f"loads on {counted(len(step.faces), 'face')}"] * bool(step.faces)
     return "; ".join(parts + ["gravity or body forces"] * bool(step.bodies))
 
 
@@ -189,7 +193,7 @@ def _material(domain: Domain, deck: DeckProblem | None, main: DeckMaterial | Non
         yield from _listing(
             [
                 f"{_quoted(each.name)}: young {_number(each.young)}, "
-                f"poisson {_number(each.poisson)}, in {_counted(len(each.cells), 'cell')}"
+                f"poisson {_number(each.poisson)}, in {counted(len(each.cells), 'cell')}"
                 for each in deck.materials
             ]
         )

@@ -1,21 +1,24 @@
-"""The `fmo-bench` command. Each subcommand is the module of its name, imported when called."""
+"""The `fmo-bench` command."""
 
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
+from fmo_bench.cli import commands
 from fmo_bench.cli.arguments import build_parser
-from fmo_bench.cli.status import BAD_INPUT, FAILED
-from fmo_bench.support.collector import seldom_collecting
+from fmo_bench.cli.commands import BAD_INPUT, FAILED
 from fmo_bench.support.errors import InputError
-from fmo_bench.support.notices import announce_compiling
+from fmo_bench.support.process import announce_compiling, seldom_collecting
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     announce_compiling()
     try:
-        return import_module(f"fmo_bench.cli.{arguments.command}").main(arguments)
+        if arguments.command == "solve":
+            from fmo_bench.cli.solve import solve
+
+            return solve(arguments)
+        return getattr(commands, arguments.command)(arguments)
     except InputError as error:
         status, message = BAD_INPUT, str(error)
     except MemoryError:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fmo_bench import __version__
-from fmo_bench.run.task import MAX_STEPS, MAX_THREADS
+from fmo_bench.benchmark.isolation.task import MAX_STEPS, MAX_THREADS
 
 _SOURCE = "a case file, an SDPA file (.dat-s or .dat-s.gz) or a converted case (.npz)"
 
@@ -25,6 +25,7 @@ def build_parser() -> ArgumentParser:
         ("init", "write a commented case file for a mesh or a deck", _init),
         ("solve", "run one solver on one case", _solve),
         ("verify", "recheck a design's bounds in plain SciPy; exit 1 if they fail", _verify),
+        ("export", "write a stored design in another format, without solving again", _export),
         ("run", "run a suite and write its tables and report", _run),
         ("convert", "turn a case into solver arrays", _convert),
         ("compare", "check new results against old ones; exit 1 on a regression", _compare),
@@ -74,15 +75,7 @@ def _solve(add: Callable[..., Any]) -> None:
         default=[],
         help="an option of the solver, such as eta=10 (repeatable)",
     )
-    add(
-        "-o",
-        metavar="FILE",
-        dest="outputs",
-        type=Path,
-        action="append",
-        default=[],
-        help="write the design as .npz, .vtu, .png, .pdf or .inp (repeatable)",
-    )
+    _outputs(add, required=False)
     add(
         "--recheck",
         action="store_true",
@@ -91,9 +84,31 @@ def _solve(add: Callable[..., Any]) -> None:
     add("--json", action="store_true", help="print the run's row as JSON, and nothing else")
 
 
-def _verify(add: Callable[..., Any]) -> None:
+def _outputs(add: Callable[..., Any], required: bool) -> None:
+    add(
+        "-o",
+        metavar="FILE",
+        dest="outputs",
+        type=Path,
+        action="append",
+        default=[],
+        required=required,
+        help="write the design as .npz, .vtu, .png, .pdf or .inp (repeatable)",
+    )
+
+
+def _case_and_design(add: Callable[..., Any]) -> None:
     add("source", metavar="CASE", type=Path, help=_SOURCE)
     add("design", metavar="DESIGN.npz", type=Path, help="as `solve -o` or a suite writes it")
+
+
+def _export(add: Callable[..., Any]) -> None:
+    _case_and_design(add)
+    _outputs(add, required=True)
+
+
+def _verify(add: Callable[..., Any]) -> None:
+    _case_and_design(add)
     add(
         "--rigorous",
         action="store_true",

@@ -8,15 +8,20 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from fmo_bench.cli.progress import State, progress
-from fmo_bench.cli.status import FAILED, INFEASIBLE, RESULT
-from fmo_bench.run.isolation import started
-from fmo_bench.run.task import Task, row_version
+from fmo_bench.benchmark.isolation.supervisor import started
+from fmo_bench.benchmark.isolation.task import Task, row_version
+from fmo_bench.cli.commands import FAILED, INFEASIBLE, RESULT, read_case, write_outputs
 from fmo_bench.solvers.registry import check_solver
-from fmo_bench.support.cores import available_cores
+from fmo_bench.solving.columns import ROW_COLUMNS, summary, total_seconds
 from fmo_bench.support.errors import InputError
+from fmo_bench.support.progress import State, progress
+from fmo_bench.support.resources import available_cores
+
+if TYPE_CHECKING:
+    from fmo_bench.solving.result import Result
 
 _EXIT_STATUS = {
     "infeasible": INFEASIBLE,
@@ -59,36 +64,39 @@ class _Monitor:
         steps, gap = row.get("iterations") or 0, row.get("gap")
         shares = [
             steps / (task.max_iter or math.inf),
-            _seconds(row) / (task.time_limit or math.inf),
+            total_seconds(row) / (task.time_limit or math.inf),
         ]
         if gap and gap > 0 and task.tol:
             shares.append(math.log(gap) / math.log(task.tol))
-        return f"{row['solver']}: step {steps:,}, gap {_figure(gap, '.1e')}", max(shares)
+        shown = "none" if gap is None else f"{gap:.1e}"
+        return f"{row['solver']}: step {steps:,}, gap {shown}", max(shares)
 
 
-def main(arguments: Namespace) -> int:
+def solve(arguments: Namespace) -> int:
+    """Run `fmo_bench.solve` in a supervised process, which gives a peak and can be stopped."""
     check_solver(arguments.solver)
     with tempfile.TemporaryDirectory(prefix="fmo-bench-") as folder, redirect_stdout(sys.stderr):
         task = _task(arguments, folder)
         monitor = _Monitor(task)
-        with started(task) as watch:
+        with started(task) as supervisor:
             # Only now, so that this process and the run's load their libraries side by side.
-            from fmo_bench.cli import solve_files
-
-            described = solve_files.convert(arguments, task)
+            described = _convert(arguments, task)
             with monitor.catching_signals():
                 with progress(monitor.state):
-                    watch.run(monitor.observe)
-                if (outcome := watch.outcome).refused:
+                    supervisor.run(monitor.observe)
+                if (outcome := supervisor.outcome).refused:
                     raise InputError(outcome.row["message"])
-                solve_files.write_outputs(task, outcome, arguments.outputs)
-        if arguments.recheck and outcome.design and not monitor.interrupted:
-            objective = outcome.row["objective"]
-            outcome.row["recheck_ratio"] = solve_files.recheck(task, outcome.design, objective)
+                result = _result(task, outcome.design) if outcome.design else None
+                if result:
+                    write_outputs(result, arguments.outputs)
+                for output in () if result else arguments.outputs:
+                    print(f"{output} is not written: no design was certified.", file=sys.stderr)
+        if arguments.recheck and result and not monitor.interrupted:
+            outcome.row["recheck_ratio"] = _recheck(result)
     row = described | outcome.row
     row |= {"case": described["case"], "format_version": row_version(row)}
     status = _EXIT_STATUS.get(outcome.row["status"], RESULT)
-    print(json.dumps(row) if arguments.json else _summary(row))
+    print(json.dumps(row) if arguments.json else summary(row))
     if row["message"] and (status != RESULT or not arguments.json):
         print(row["message"], file=sys.stderr)
     return status
@@ -112,29 +120,30 @@ def _task(arguments: Namespace, folder: str) -> Task:
     )
 
 
-def _summary(row: dict[str, Any]) -> str:
-    lines = {
-        "case": f"{row['case']} (m = {row['m']}, N = {row['N']}, L = {row['L']})",
-        "problem": f"least {row['form']}, {row['family']} material, {row['elements']} elements",
-        "solver": f"{row['solver']} ({row['algebra']}, threads = {row['threads']})",
-        "status": row["status"],
-        "objective": _figure(row["objective"], ".8g"),
-        "lower bound": _figure(row["lower_bound"], ".8g"),
-        "gap": _figure(row["gap"], ".2e"),
-        "cost": _figure(row["cost"], ".8g"),
-        "compliance": _figure(row["compliance"], ".8g"),
-        "iterations": _figure(row["iterations"], ","),
-        "seconds": _figure(_seconds(row) or None, ".3g"),
-        "peak MiB": _figure(row["peak_bytes"] and row["peak_bytes"] / 2**20, ".0f"),
-    }
-    if row["recheck_ratio"] is not None:
-        lines["recheck"] = f"{row['recheck_ratio']:.4g} times the certified compliance"
-    return "\n".join(f"{name:12} {text}" for name, text in lines.items())
+def _convert(arguments: Namespace, task: Task) -> dict[str, Any]:
+    """Write the run's case, and return what is known of its row. The run's peak leaves this out."""
+    from fmo_bench.formats.converted.case import save_problem
+
+    problem = read_case(arguments.source, arguments.outputs)
+    if arguments.recheck:
+        from fmo_bench.certificate.refined_analysis import require_recheckable  # it loads Numba
+
+        require_recheckable(problem)
+    save_problem(problem, Path(task.problem))
+    return dict.fromkeys(ROW_COLUMNS) | problem.description | {"case": problem.name}
 
 
-def _seconds(row: dict[str, Any]) -> float:
-    return sum(row.get(f"seconds_{part}") or 0 for part in ("setup", "solve", "certify"))
+def _result(task: Task, design: Path) -> "Result":
+    from fmo_bench.formats.converted.case import load_problem
+    from fmo_bench.solving.result import load_result
+
+    return load_result(design, load_problem(task.problem))
 
 
-def _figure(value: float | None, style: str) -> str:
-    return "none" if value is None else format(value, style)
+def _recheck(result: "Result") -> float | None:
+    """Here and not in the run's process, so that it counts in no clock and no peak."""
+    from fmo_bench.certificate.refined_analysis import recheck_ratio
+
+    assert result.design is not None
+    with progress(lambda: ("Rechecking the design", None)):
+        return recheck_ratio(result.problem, result.design, result.row["objective"])

@@ -1,1 +1,1 @@
-"""Meshes in memory, their cells and elements, selections, loads and rigidity."""
+"""Finite elements: meshes, elements, and boundary conditions."""

@@ -1,36 +1,41 @@
-"""Elements on a mesh with its supports and loads: the arrays of a `Problem`."""
+"""Discretisation: from a mesh with its supports and loads to the arrays of a `Problem`."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fmo_bench.fem.cuts import into_simplices, split_at_centroids
-from fmo_bench.fem.domain import Domain, bare_domain, position
-from fmo_bench.fem.elements import element_dofs, element_shapes
-from fmo_bench.fem.loading import load_vectors, working_loads
-from fmo_bench.fem.patches import part_of
-from fmo_bench.fem.restraints import Restraints
-from fmo_bench.fem.rigidity import require_held
-from fmo_bench.fem.spaces import HybridSpace, NodalSpace
-from fmo_bench.fem.topology import find_parts
-from fmo_bench.fem.unknowns import Unknowns
-from fmo_bench.fem.voids import remaining
+from fmo_bench.fem.boundary.constraints import Constraints
+from fmo_bench.fem.boundary.loads import checked_loads, load_vectors
+from fmo_bench.fem.boundary.rigidity import require_held
+from fmo_bench.fem.elements.matrices import element_dofs, element_shapes
+from fmo_bench.fem.elements.spaces import EquilibriumSpace, NodalSpace
+from fmo_bench.fem.elements.unknowns import Unknowns
+from fmo_bench.fem.mesh.domain import Domain, bare_domain, position
+from fmo_bench.fem.mesh.subdivision import (
+    halved,
+    into_simplices,
+    raised_in_order,
+    split_at_centroids,
+)
+from fmo_bench.fem.mesh.topology import find_parts, part_of, without_voids
 from fmo_bench.model.conditions import Conditions, PatchLoad
 from fmo_bench.model.mesh import Mesh
+from fmo_bench.model.problem import Problem
+from fmo_bench.model.variants import load_combinations
 
 
-class Posed(NamedTuple):
+class AppliedConditions(NamedTuple):
     """A case's supports and loads, before elements are chosen."""
 
     conditions: Conditions
-    applied: list[PatchLoad]
+    for_linear: list[PatchLoad]
     """The loads as linear elements take them."""
     titles: list[str] | None = None
     """Of the load cases, if they are a deck's."""
 
 
-class Discrete(NamedTuple):
+class Discretisation(NamedTuple):
     """Elements on a mesh."""
 
     fields: dict[str, Any]
@@ -39,27 +44,39 @@ class Discrete(NamedTuple):
     """For each element, the cell of the mesh that it lies in."""
 
 
-def discretise(domain: Domain, posed: Posed, elements: str, strain: str, origin: str) -> Discrete:
-    conditions, parents = posed.conditions, np.arange(domain.m)
+def discretise(
+    domain: Domain, given: AppliedConditions, elements: str, strain: str, origin: str
+) -> Discretisation:
+    """Put elements on a mesh, number their unknowns, and integrate the loads.
+
+    Parameters
+    ----------
+    domain : Domain
+    given : AppliedConditions
+    elements : str
+        `linear`, `quadratic` or `equilibrium`. The last splits every cell into simplices.
+    strain : str
+        The convention for shear strains.
+    origin : str
+        What to call the case in a message.
+    """
+    conditions, parents = given.conditions, np.arange(domain.m)
     if elements == "equilibrium":
         simplices = into_simplices(domain.points, domain.cells, origin)
         conditions = simplices.conditions(conditions)
         _require_each_part_held(bare_domain(simplices.points, simplices.cells), conditions, origin)
         pieces = split_at_centroids(simplices.points, simplices.cells)
         conditions, parents = pieces.conditions(conditions), simplices.parents[pieces.parents]
-        space: NodalSpace = HybridSpace(bare_domain(pieces.points, pieces.cells))
+        space: NodalSpace = EquilibriumSpace(bare_domain(pieces.points, pieces.cells))
     else:
         space = NodalSpace(domain)
     unknowns = Unknowns(space, conditions, origin)
     if elements != "equilibrium":
-        require_held(domain, unknowns.restraints, origin)
-    applied = conditions._replace(loads=posed.applied) if elements == "linear" else conditions
-    if posed.titles is None:
-        loads = load_vectors(unknowns, applied, origin)
-    else:
-        working, loads = working_loads(unknowns, applied, posed.titles, origin)
-        conditions = conditions.of_cases(working)
-    return Discrete(
+        require_held(domain, unknowns.constraints, origin)
+    for_linear = conditions._replace(loads=given.for_linear) if elements == "linear" else conditions
+    working, loads = checked_loads(unknowns, for_linear, given.titles, origin)
+    conditions = conditions.of_cases(working)
+    return Discretisation(
         problem_fields(unknowns, conditions, strain, origin) | {"loads": loads}, parents
     )
 
@@ -67,7 +84,7 @@ def discretise(domain: Domain, posed: Posed, elements: str, strain: str, origin:
 def problem_fields(
     unknowns: Unknowns, conditions: Conditions, strain: str, origin: str
 ) -> dict[str, Any]:
-    """All but the loads."""
+    """The fields of a `Problem` that describe its elements and its mesh."""
     space, domain = unknowns.space, unknowns.space.domain
     shapes, shape_of, weights = element_shapes(space, strain, origin)
     arrays = unknowns.linked_elements(shapes, shape_of, element_dofs(space, unknowns.dofs))
@@ -79,21 +96,45 @@ def problem_fields(
 
 
 def _require_each_part_held(domain: Domain, conditions: Conditions, origin: str) -> None:
-    """A stress carries nothing across a hinge, so each part needs fixed facets of its own."""
+    """Check the supports of each part alone: equilibrium elements carry nothing across a hinge."""
     parts = find_parts(domain.points, domain.cells, origin)
-    whole = Restraints(NodalSpace(domain), conditions, origin)
+    whole = Constraints(NodalSpace(domain), conditions, origin)
     require_held(replace(domain, parts=parts), whole, origin)
     if parts is None:
         return
-    ties = [tie for _, tie in conditions.linkage.ties] if conditions.linkage else []
+    ties = [tie for _, tie in conditions.multipoint.ties] if conditions.multipoint else []
     for part in range(parts.max() + 1):
         inside = parts == part
-        own = remaining(domain, inside, origin)
+        own = without_voids(domain, inside, origin)
         number_of = np.cumsum(inside, dtype=np.int32) - 1
-        holds = []
-        for hold in (*conditions.holds, *ties):
-            patch = part_of(hold.patch, inside[hold.patch.owners])
-            holds.append(hold._replace(patch=patch._replace(owners=number_of[patch.owners])))
+        supports = []
+        for support in (*conditions.supports, *ties):
+            patch = part_of(support.patch, inside[support.patch.owners])
+            supports.append(support._replace(patch=patch._replace(owners=number_of[patch.owners])))
         where = f"{origin}, in the part around {position(own.points.mean(axis=0))}"
-        restraints = Restraints(NodalSpace(own), Conditions(holds, [], 0), origin)
-        require_held(own, restraints, f"{where}, whose hinges carry no stress")
+        constraints = Constraints(NodalSpace(own), Conditions(supports, [], 0), origin)
+        require_held(own, constraints, f"{where}, whose hinges carry no stress")
+
+
+def refined_problem(problem: Problem, refine: bool) -> tuple[Problem, np.ndarray]:
+    """The same body on quadratic cells, halved if `refine`, and each new cell's old element.
+
+    It serves to analyse a given design, so its limit and its material bounds mean nothing.
+    """
+    mesh = problem.mesh
+    assert mesh is not None and mesh.conditions is not None
+    finer = (halved if refine else raised_in_order)(mesh.points, mesh.cells)
+    conditions = finer.conditions(mesh.conditions)
+    space = NodalSpace(bare_domain(finer.points, finer.cells))
+    unknowns = Unknowns(space, conditions, problem.name)
+    richer = Problem(
+        **problem_fields(unknowns, conditions, problem.strain, "mesh"),
+        loads=load_combinations(problem, "refining") @ load_vectors(unknowns, conditions),
+        gamma=1.0,
+        min_eigenvalue=problem.min_eigenvalue,
+        min_trace=np.zeros(len(finer.parents)),
+        max_trace=np.full(len(finer.parents), np.inf),
+    )
+    return replace(
+        richer, name=problem.name, strain=problem.strain, elements="quadratic"
+    ), finer.parents

@@ -1,1 +1,1 @@
-"""Files that are read or written: one module or folder for each format."""
+"""Readers and writers of files."""

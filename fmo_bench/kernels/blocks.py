@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fmo_bench.kernels.packing import interleave, separate
-from fmo_bench.kernels.shapes import block_shapes
+from fmo_bench.kernels.packing import block_shapes, interleave, separate
 from fmo_bench.kernels.simd.jit import SPACING
 from fmo_bench.kernels.simd.lanes import WIDTH, aligned_zeros
 from fmo_bench.kernels.simd.records import Record, register_record
 from fmo_bench.model.arrays import Floats, Indices, read_only
 from fmo_bench.model.families import Family
 from fmo_bench.model.problem import Problem
-from fmo_bench.model.standard import least_eigenvalues, require_standard
+from fmo_bench.model.standard_form import least_eigenvalues, require_standard
 
 # Below this many blocks a thread's share takes less time than waking it.
 BLOCKS_PER_THREAD = 32
@@ -61,6 +60,7 @@ register_record(SolidElements)
 
 
 def useful_threads(problem: Problem, threads: int) -> int:
+    """As many of `threads` as the problem has enough elements for."""
     return max(1, min(threads, problem.m // (WIDTH * BLOCKS_PER_THREAD)))
 
 
@@ -75,7 +75,18 @@ def _family_tables(family: Family) -> tuple[Floats, Floats]:
 
 
 class Blocks:
-    """Converts between a problem's arrays and the blocked layout."""
+    """A problem in the blocked layout, with the conversions to and from its own arrays.
+
+    A design is stored as (block, k(k + 1)/2, lane), by the rows of its lower triangle. A field of
+    stresses or strains is stored as (block, L, nig · k, lane).
+
+    Parameters
+    ----------
+    problem : Problem
+        In standard form.
+    threads : int
+        The most that the kernels may use. `parts` is how many they do.
+    """
 
     def __init__(self, problem: Problem, threads: int = 1) -> None:
         require_standard(problem)
@@ -204,7 +215,7 @@ class Blocks:
 
 
 def drain(sums: Floats) -> Floats:
-    """Total running sums of shape (part, ..., lane) and reset them."""
+    """The totals of running sums of shape (part, ..., lane), which are then reset to zero."""
     totals = sums.sum(axis=(0, -1))
     sums.fill(0.0)
     return totals

@@ -1,1 +1,1 @@
-"""The material search, duality and projections, which solvers and judge share openly."""
+"""The material subproblem and its dual, which the solvers and the certifier share."""

@@ -16,7 +16,16 @@ def lower_bound(
     multipliers: Floats,
     rounding: float = 0.0,
 ) -> float:
-    """`rounding` is the relative error that the strains and the works may have."""
+    """The lower bound on the optimum that displacements and multipliers prove.
+
+    Parameters
+    ----------
+    search : its moments are overwritten
+    strains : the field B u, in blocks
+    displacements : (L, N)
+    multipliers : (L,), at least 0
+    rounding : the relative error that the strains and the works fᵀu may have
+    """
     problem = search.blocks.problem
     search.load(strains)
     search.decompose(multipliers, turn=False)
@@ -25,11 +34,11 @@ def lower_bound(
 
 
 class Knapsack:
-    """The most that Σ ⟨Gᵢ, Eᵢ⟩ can be over Q, for Gᵢ = Σ_j λ_j Σ_l (B u_j)(B u_j)ᵀ.
+    """The most that Σ ⟨Gᵢ, Eᵢ⟩ can be within the bounds, for Gᵢ = Σ_j λ_j Σ_l (B u_j)(B u_j)ᵀ.
 
-    Beyond its least, an element's material is best spent along the top eigenvector of Gᵢ. There a
-    unit of cost stores that eigenvalue of Gᵢ / wᵢ: its yield. The best yields are filled first.
-    Any cut-off yield gives valid bounds, so rounding in the choice of one does no harm.
+    Beyond its least, an element's material is best spent along the top eigenvector of Gᵢ, where the
+    ratio of energy to cost is that eigenvalue of Gᵢ / wᵢ. This is a continuous knapsack: the best
+    ratios are filled first. Any cut-off ratio gives a valid bound, so rounding in it does no harm.
     """
 
     def __init__(self, search: MaterialSearch, multipliers: Floats) -> None:
@@ -41,33 +50,33 @@ class Knapsack:
             multiplier * blocks.traces(spectrum.moments[:, j])
             for j, multiplier in enumerate(multipliers)
         )
-        yields = spectrum.roots.max(axis=1) ** 2 * (1 + ROUNDING)
+        ratios = spectrum.roots.max(axis=1) ** 2 * (1 + ROUNDING)
         self._base_cost = float(np.vdot(weights, least_traces)) * (1 - ROUNDING)
         self._base_energy = float(np.vdot(floors, traces)) * (1 + ROUNDING)
-        self._base_energy += float(np.vdot(weights * (least_traces - floor_traces), yields))
+        self._base_energy += float(np.vdot(weights * (least_traces - floor_traces), ratios))
         free = weights > 0
-        self._yields = yields[free]
-        self._rooms = weights[free] * (blocks.elements.max_trace - least_traces)[free]
+        self._ratios = ratios[free]
+        self._capacities = weights[free] * (blocks.elements.max_trace - least_traces)[free]
 
     def least_cost(self, energy: float) -> float:
         lacking = energy - self._base_energy
         if not 0 < lacking < np.inf:
             return self._base_cost
-        energies = self._rooms * self._yields
+        energies = self._capacities * self._ratios
         if lacking > energies.sum():  # no design stores it, so any cost is proved
-            return 2 * (self._base_cost + float(self._rooms.sum()))
-        cut_off = _weighted_threshold(self._yields, energies, lacking)
+            return 2 * (self._base_cost + float(self._capacities.sum()))
+        cut_off = _weighted_threshold(self._ratios, energies, lacking)
         return self._base_cost + max(0.0, (lacking - self._surplus(cut_off)) / cut_off)
 
     def most_energy(self, cost: float) -> float:
         spare = cost - self._base_cost
-        cut_off = _weighted_threshold(self._yields, self._rooms, spare)
+        cut_off = _weighted_threshold(self._ratios, self._capacities, spare)
         return np.float64(self._base_energy + cut_off * spare + self._surplus(cut_off))
 
     def _surplus(self, cut_off: float) -> float:
-        """What the elements above the cut-off store when full, beyond that yield."""
-        better = self._yields > cut_off
-        return float(self._rooms[better] @ (self._yields[better] - cut_off))
+        """What the elements above the cut-off store when full, beyond that ratio."""
+        better = self._ratios > cut_off
+        return float(self._capacities[better] @ (self._ratios[better] - cut_off))
 
 
 def _weighted_threshold(keys: Floats, weights: Floats, total: float) -> float:

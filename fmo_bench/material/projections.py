@@ -19,11 +19,24 @@ def bounded_least_squares(
     lower: float = -np.inf,
     upper: float = np.inf,
 ) -> Vector:
-    """The z that minimises ‖diag(a) z − b‖ subject to lower ≤ w·z ≤ upper and z ≥ r.
+    """Minimise ‖diag(a) z − b‖ subject to lower ≤ w·z ≤ upper and z ≥ r.
 
-    `a` and `w` may hold zeros and either sign, and `r` may hold −inf. A scalar stands for a
-    constant vector. Where a is zero the minimiser need not be unique, and one of them is returned.
-    Raises InputError if no z meets the constraints.
+    Parameters
+    ----------
+    a, b, w, r : array_like (n,)
+        `a` and `w` may hold zeros and either sign, and `r` may hold −inf. A scalar stands for a
+        constant vector.
+    lower, upper : float
+
+    Returns
+    -------
+    ndarray (n,)
+        The minimiser. Where `a` is zero it need not be unique, and one of them is returned.
+
+    Raises
+    ------
+    InputError
+        If no z meets the constraints.
     """
     a, b, w, r = _vectors(a=a, b=b, w=w, r=r)
     lower, upper = _interval(lower, upper, "lower", "upper")
@@ -33,7 +46,7 @@ def bounded_least_squares(
             f"Infeasible: z ≥ r keeps w·z within [{least:g}, {most:g}], which misses "
             f"[{lower:g}, {upper:g}]. Lower r or widen the bounds."
         )
-    return _solve(a, b, w, r, lower, upper)
+    return _bounded_least_squares(a, b, w, r, lower, upper)
 
 
 def project_hermitian(
@@ -42,10 +55,24 @@ def project_hermitian(
     min_trace: float = -np.inf,
     max_trace: float = np.inf,
 ) -> NDArray[Any]:
-    """The Hermitian matrix nearest to `matrix`, in the Frobenius norm, that meets the bounds.
+    """The Hermitian matrix within the bounds that is nearest in the Frobenius norm.
 
-    `matrix` is any square matrix; the result is real unless it is complex.
-    Raises InputError if the bounds contradict each other.
+    Parameters
+    ----------
+    matrix : array_like (n, n)
+        Any square matrix.
+    min_eigenvalue, min_trace, max_trace : float
+        The bounds on the result.
+
+    Returns
+    -------
+    ndarray (n, n)
+        Real unless `matrix` is complex.
+
+    Raises
+    ------
+    InputError
+        If the bounds contradict each other.
     """
     square = _numbers(matrix, "matrix", kinds="biufc")
     if square.ndim != 2 or not 0 < square.shape[0] == square.shape[1]:
@@ -61,7 +88,7 @@ def project_hermitian(
             f"{max_trace:g}. Lower min_eigenvalue or raise max_trace."
         )
     values, vectors = np.linalg.eigh(_hermitian_part(square))
-    values = _solve(ones, values, ones, floor * ones, min_trace, max_trace)
+    values = _bounded_least_squares(ones, values, ones, floor * ones, min_trace, max_trace)
     return _hermitian_part((vectors * values) @ vectors.conj().T)
 
 
@@ -69,7 +96,9 @@ def _hermitian_part(square: NDArray[Any]) -> NDArray[Any]:
     return square / 2 + square.conj().T / 2
 
 
-def _solve(a: Vector, b: Vector, w: Vector, r: Vector, lower: float, upper: float) -> Vector:
+def _bounded_least_squares(
+    a: Vector, b: Vector, w: Vector, r: Vector, lower: float, upper: float
+) -> Vector:
     costless = a == 0
     resting = np.where(np.isfinite(r), r, 0.0)
     z = np.maximum(np.divide(b, a, out=resting, where=~costless), r)

@@ -1,1 +1,1 @@
-"""A problem, its form and its material family."""
+"""A problem: its arrays, its formulation, its material family and its standard form."""

@@ -10,6 +10,7 @@ from fmo_bench.model.arrays import Floats, Indices
 
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 CORNERS: dict[str, list[tuple[int, ...]]] = {
+    "vertex": [()],
     "line": [(0,), (1,)],
     "triangle": [(0, 0), (1, 0), (0, 1)],
     "quad": [*_SQUARE],
@@ -59,49 +60,49 @@ COMPLETE = WITH_MIDSIDES | {
     "pyramid": "pyramid14",
 }
 SIMPLICES = {1: "line", 2: "triangle", 3: "tetra"}
-KINDS = {*CORNERS, *WITH_MIDSIDES.values(), *COMPLETE.values()}
+KINDS = {*WITH_MIDSIDES, *WITH_MIDSIDES.values(), *COMPLETE.values()}
 
 
-def family(kind: str) -> str:
+def linear_type(kind: str) -> str:
     """The type of first order that has the same corners."""
     return kind.rstrip("0123456789")
 
 
 def corner_count(kind: str) -> int:
-    return len(CORNERS[family(kind)])
+    return len(CORNERS[linear_type(kind)])
 
 
 def dimension_of(kind: str) -> int:
-    return len(CORNERS[family(kind)][0])
+    return len(CORNERS[linear_type(kind)][0])
 
 
 @cache
 def node_parents(kind: str) -> list[Corners]:
     """For each node, the corners in whose middle it lies."""
-    linear, corners = family(kind), tuple(range(corner_count(kind)))
+    linear, corners = linear_type(kind), tuple(range(corner_count(kind)))
     parents = [*((corner,) for corner in corners), *EDGES[linear], *FACES.get(linear, []), corners]
     return parents[: int(kind.removeprefix(linear) or len(corners))]
 
 
 def reference_nodes(kind: str) -> Floats:
     """(nodes, dimension), in the unit simplex or the unit cube."""
-    corners = np.array(CORNERS[family(kind)], dtype=float)
+    corners = np.array(CORNERS[linear_type(kind)], dtype=float)
     return np.array([corners[list(parents)].mean(axis=0) for parents in node_parents(kind)])
 
 
 def corner_weights(kind: str, at: Floats) -> Floats:
     """(..., corners): the shape functions of first order at reference points (..., dimension)."""
-    if family(kind) in SIMPLICES.values():
+    if linear_type(kind) in SIMPLICES.values():
         return np.concatenate([1 - at.sum(axis=-1, keepdims=True), at], axis=-1)
-    if family(kind) == "wedge":
+    if linear_type(kind) == "wedge":
         base, height = corner_weights("triangle", at[..., :2]), at[..., 2:]
         return np.concatenate([base * (1 - height), base * height], axis=-1)
-    if family(kind) == "pyramid":
+    if linear_type(kind) == "pyramid":
         x, y, z = np.moveaxis(at, -1, 0)
         twist = x * y / np.where(z < 1, 1 - z, 1)
         return np.stack([1 - x - y - z + twist, x - twist, twist, y - twist, z], axis=-1)
     at = at[..., None, :]
-    return np.where(CORNERS[family(kind)], at, 1 - at).prod(axis=-1)
+    return np.where(CORNERS[linear_type(kind)], at, 1 - at).prod(axis=-1)
 
 
 def nodes_between(kind: str, corner_sets: list[Corners]) -> list[int]:
@@ -123,7 +124,7 @@ class Sides(NamedTuple):
 @cache
 def side_groups(kind: str, dimension: int) -> list[Sides]:
     """A cell's edges (1) or faces (2), or the cell itself. Wedges and pyramids have two groups."""
-    linear = family(kind)
+    linear = linear_type(kind)
     if dimension == dimension_of(kind):
         return [Sides(kind, np.arange(len(node_parents(kind)), dtype=np.int32)[None], 0)]
     groups: list[Sides] = []
@@ -148,7 +149,7 @@ def sides(kind: str, dimension: int) -> Indices:
 
 def mirrored(kind: str) -> list[int]:
     """The order of nodes that turns a cell inside out."""
-    corners = CORNERS[family(kind)]
+    corners = CORNERS[linear_type(kind)]
     return _nodes_on(kind, kind, tuple(corners.index((y, x, *rest)) for x, y, *rest in corners))
 
 

@@ -22,7 +22,7 @@ class Patch(NamedTuple):
     """(members, 1, 2 or 4 corners, dimension): a field on it. A triangle ignores the fourth."""
 
 
-class Hold(NamedTuple):
+class Dirichlet(NamedTuple):
     """Displacement components that are zero all over a patch.
 
     If the patch has vectors, the component along them is zero instead.
@@ -33,9 +33,10 @@ class Hold(NamedTuple):
 
 
 class PatchLoad(NamedTuple):
-    """A `force` is a total, spread evenly, and a `nodal` one is on each node. Others are densities.
+    """A load on a patch, in one load case.
 
-    If the patch has vectors, they multiply the value.
+    A `force` is a total, spread evenly, and a `nodal` one acts on each node. The other kinds are
+    densities. If the patch has vectors, they multiply the value.
     """
 
     patch: Patch
@@ -45,12 +46,12 @@ class PatchLoad(NamedTuple):
     """(dimension,); a pressure fills it with one number."""
 
 
-class Linkage(NamedTuple):
+class MultipointConstraints(NamedTuple):
     """Rigid bodies. Each has 3 or 6 motions: the translations of its point, then its rotations."""
 
     points: Floats
     """(bodies, dimension)."""
-    ties: list[tuple[int, Hold]]
+    ties: list[tuple[int, Dirichlet]]
     """A body, and the components that follow it."""
     pairs: Indices
     """(equations, 2): the bodies in each equation. A support names one body twice."""
@@ -61,31 +62,34 @@ class Linkage(NamedTuple):
 
 
 class Conditions(NamedTuple):
-    """All that holds and loads a mesh."""
+    """All supports, loads and rigid bodies of a mesh."""
 
-    holds: list[Hold]
+    supports: list[Dirichlet]
     loads: list[PatchLoad]
     case_count: int
-    linkage: Linkage | None = None
+    multipoint: MultipointConstraints | None = None
 
-    def moved(self, move: Callable[[Patch], Patch]) -> "Conditions":
-        """On another mesh, to which `move` takes a patch."""
-        linkage = self.linkage
-        if linkage is not None:
-            ties = [(body, tie._replace(patch=move(tie.patch))) for body, tie in linkage.ties]
-            linkage = linkage._replace(ties=ties)
+    def mapped(self, move: Callable[[Patch], Patch]) -> "Conditions":
+        """The same conditions on another mesh, to which `move` takes a patch."""
+        multipoint = self.multipoint
+        if multipoint is not None:
+            ties = [(body, tie._replace(patch=move(tie.patch))) for body, tie in multipoint.ties]
+            multipoint = multipoint._replace(ties=ties)
         return Conditions(
-            [hold._replace(patch=move(hold.patch)) for hold in self.holds],
+            [support._replace(patch=move(support.patch)) for support in self.supports],
             [load._replace(patch=move(load.patch)) for load in self.loads],
             self.case_count,
-            linkage,
+            multipoint,
         )
 
     def of_cases(self, kept: Mask) -> "Conditions":
+        """The conditions with only the kept load cases."""
         numbers = (np.cumsum(kept) - 1).tolist()
         loads = [load._replace(case=numbers[load.case]) for load in self.loads if kept[load.case]]
-        linkage = self.linkage and self.linkage._replace(wrenches=self.linkage.wrenches[kept])
-        return Conditions(self.holds, loads, int(kept.sum()), linkage)
+        multipoint = self.multipoint and self.multipoint._replace(
+            wrenches=self.multipoint.wrenches[kept]
+        )
+        return Conditions(self.supports, loads, int(kept.sum()), multipoint)
 
 
 def body_motions(arms: Floats) -> Floats:

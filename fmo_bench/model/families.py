@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmo_bench.model.arrays import Floats
-from fmo_bench.model.strains import SHEAR_FACTORS
+from fmo_bench.support.conventions import SHEAR_FACTORS
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Family:
     """What an engineer calls each x_g."""
 
     def even_member(self, k: int) -> Floats:
-        """The member of trace k that is nearest to being equally stiff in every direction."""
+        """The most isotropic member, scaled to the trace k."""
         if self.generators is None or len(self.generators) > 1:
             return np.eye(k)
         return self.generators[0] * (k / np.trace(self.generators[0]))
@@ -58,7 +58,7 @@ FREE = Family()
 
 
 def isotropic(dimension: int) -> Family:
-    """Each cell has its own bulk and shear modulus. It needs Mandel's strains."""
+    """The family in which each cell has its own bulk and shear modulus, for Mandel's strains."""
     normal = np.arange(dimension * (dimension + 1) // 2) < dimension
     volumetric = np.outer(normal, normal).astype(float)
     deviatoric = np.eye(len(normal)) - volumetric / dimension
@@ -68,7 +68,7 @@ def isotropic(dimension: int) -> Family:
 
 
 def sheet(base: Floats) -> Family:
-    """Multiples of one tensor: a thickness in 2-D, a density in 3-D."""
+    """The family of multiples of one tensor: a thickness in 2-D, a density in 3-D."""
     return Family("sheet", base[None], ("thickness",))
 
 

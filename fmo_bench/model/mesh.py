@@ -1,16 +1,50 @@
-"""Where a problem's elements and unknowns lie."""
+"""Where a problem's elements lie, and how the nodes' displacements follow from the unknowns."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from fmo_bench.model.arrays import Floats, Indices, Mask
-from fmo_bench.model.cell_types import corner_count, family
+from fmo_bench.model.cell_types import corner_count, linear_type
 from fmo_bench.model.conditions import Conditions
-from fmo_bench.model.links import Links, expansion, fixed_components
 
 
-@dataclass(frozen=True, eq=False)
+class Links(NamedTuple):
+    """Nodes whose displacements are combinations of a few unknowns.
+
+    They follow a rigid body, or slide on a support that is inclined to the axes.
+    """
+
+    nodes: Indices
+    dofs: Indices
+    """(nodes, width): the unknowns that each follows, padded with −1."""
+    weights: Floats
+    """(nodes, dimension, width)."""
+
+
+def expansion(dofs: Indices, links: Links | None, unknowns: int) -> sp.csr_array:
+    """(nodes · dimension, unknowns): every displacement component, from the unknowns."""
+    own = np.flatnonzero(dofs.ravel() >= 0)
+    shape = (dofs.size, unknowns)
+    matrix = sp.csr_array((np.ones(len(own)), (own, dofs.ravel()[own])), shape)
+    if links is None:
+        return matrix
+    link, axis, column = np.nonzero(links.weights * (links.dofs >= 0)[:, None])
+    places = links.nodes[link] * dofs.shape[1] + axis, links.dofs[link, column]
+    return matrix + sp.csr_array((links.weights[link, axis, column], places), shape)
+
+
+def fixed_components(dofs: Indices, links: Links | None) -> Mask:
+    """(nodes, dimension): true where a displacement component is always zero."""
+    fixed = dofs < 0
+    if links is not None:
+        fixed[links.nodes] &= ~links.weights.any(axis=2)
+    return fixed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
     """The nodes and cells of a problem that has coordinates."""
 
@@ -31,6 +65,10 @@ class Mesh:
     built_with: dict[str, np.ndarray] | None = None
     """The problem's arrays as they were built on this mesh, by which a variant is recognised."""
 
+    def __repr__(self) -> str:
+        cells = ", ".join(f"{len(nodes):,} {kind}" for kind, nodes in self.cells.items())
+        return f"Mesh of {len(self.points):,} nodes and {cells} cells"
+
     @property
     def fixed(self) -> Mask:
         """(nodes, d): the components that are zero."""
@@ -38,9 +76,8 @@ class Mesh:
 
     def nodal(self, vector: Floats) -> Floats:
         """A vector of unknowns as (nodes, d), with zero where a component is fixed."""
-        return (expansion(self.node_dofs, self.links, len(vector)) @ vector).reshape(
-            self.points.shape
-        )
+        components = expansion(self.node_dofs, self.links, len(vector)) @ vector
+        return components.reshape(self.points.shape)
 
     def lattice_dofs(self) -> Indices:
         """`node_dofs` of a box of first order, indexed [z, y, x, component]; -1 in a void."""
@@ -55,10 +92,10 @@ class Mesh:
 
 
 def first_order_mesh(mesh: Mesh) -> Mesh:
-    """On the corners alone, which keep their order and their unknowns."""
-    if all(kind == family(kind) for kind in mesh.cells):
+    """The mesh of the corner nodes alone, which keep their order and their unknowns."""
+    if all(kind == linear_type(kind) for kind in mesh.cells):
         return mesh
-    cells = {family(kind): nodes[:, : corner_count(kind)] for kind, nodes in mesh.cells.items()}
+    cells = corner_cells(mesh.cells)
     corners = np.unique(np.concatenate([nodes.ravel() for nodes in cells.values()]))
     cells = {
         kind: np.searchsorted(corners, nodes).astype(np.int32) for kind, nodes in cells.items()
@@ -69,3 +106,8 @@ def first_order_mesh(mesh: Mesh) -> Mesh:
         nodes = np.searchsorted(corners, links.nodes[kept]).astype(np.int32)
         links = Links(nodes, links.dofs[kept], links.weights[kept])
     return Mesh(mesh.points[corners], cells, mesh.node_dofs[corners], mesh.grid, links=links)
+
+
+def corner_cells(cells: dict[str, Indices]) -> dict[str, Indices]:
+    """The same cells with only their corner nodes."""
+    return {linear_type(kind): nodes[:, : corner_count(kind)] for kind, nodes in cells.items()}

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from fmo_bench.model.arrays import Floats, Indices, Mask, read_only
 from fmo_bench.model.families import FREE, Family
-from fmo_bench.model.forms import Budget, Form, LeastCost
+from fmo_bench.model.formulations import Budget, Formulation, LeastCost
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.support.errors import InputError
 
@@ -23,46 +23,72 @@ class FixedCells(NamedTuple):
     """For each of `elements`, its entry of `tensors`."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Trade the cost Σ wᵢ tr Eᵢ against the compliances f_jᵀ A(E)⁻¹ f_j, as `form` says.
+    """A free material problem: elements, loads, material bounds, and a limit or a budget.
 
-    Each Eᵢ is fixed, or lies in Q: it is of the family, with Eᵢ ⪰ rI and bounds on tr Eᵢ.
+    It trades the cost Σ wᵢ tr Eᵢ against the compliances f_jᵀ A(E)⁻¹ f_j. Get one from `load` or
+    `build`. Its arrays are read-only, and `dataclasses.replace(problem, gamma=...)` gives a
+    variant. `solve` checks a variant's fields. The recheck and the design files follow loads that
+    are sums of multiples of the case's own, and refuse a variant whose elements were replaced.
+
+    Attributes
+    ----------
+    shapes : ndarray (distinct cells, nig, k, slots)
+        The elements' strain matrices, each times √(quadrature weight · |det J|). Cells with fewer
+        integration points or nodes than the largest are padded with zeros.
+    shape_of : ndarray (m,)
+        Each element's entry of `shapes`.
+    dofs : ndarray (m, slots)
+        The unknown of each column of an element's strain matrix, or −1 if it has none.
+    loads : ndarray (L, N)
+        The load vectors f_j.
+    weights : ndarray (m,)
+        Each element's cost wᵢ for a unit of trace: its volume, or 0 if its material is fixed.
+    gamma : float
+        The compliance limit γ, or the largest of them. NaN under a budget.
+    min_eigenvalue : float
+        The bound r in Eᵢ ⪰ rI.
+    min_trace, max_trace : ndarray (m,)
+        The bounds on tr Eᵢ, of which the upper may be infinite. One number stands for every
+        element.
+    mesh : Mesh or None
+        `points`, `cells` by type, and `node_dofs`: each component's unknown, or −1 if it is fixed.
+    name : str
+    strain : str
+        The factor on shear strains: `mandel` for 1/√2, `paper` for ½.
+    limit_shares : ndarray (L,) or None
+        Each load's limit over γ, if the limits differ.
+    budget : Budget or None
+        Its `cost`, and its `weights` on the compliances if it has any.
+    family : Family
+        Its `name`, and its `generators`: every tensor is a sum of these with coefficients ≥ 0.
+    fixed : named tuple or None
+        Element `elements[n]` has the given tensor `tensors[tensor_of[n]]`.
+    regions : ndarray (m,) or None
+        The entry of the case's `regions` that governs each element, from 1, or 0 for none.
+    elements : str
+        `linear`, `quadratic` or `equilibrium`.
     """
 
     shapes: Floats
-    """(distinct cells, nig, k, slots): local B, times √(quadrature weight · |det J|).
-
-    Cells with fewer integration points or nodes than the largest are padded with zeros.
-    """
     shape_of: Indices
-    """(m,): each element's entry of `shapes`."""
     dofs: Indices
-    """(m, slots): the unknown behind each column of the local B; -1 if fixed or padding."""
     loads: Floats
-    """(L, N)."""
     weights: Floats
-    """(m,)."""
     gamma: float
-    """The largest compliance limit; NaN under a budget."""
     min_eigenvalue: float
     min_trace: Floats
-    """(m,). One number stands for every element, here and in `max_trace`."""
     max_trace: Floats
-    """(m,), infinite where there is no bound."""
     mesh: Mesh | None = None
     name: str = "problem"
     strain: str = "mandel"
-    """The factor on shear rows: `mandel` for 1/√2, `paper` for ½."""
     limit_shares: Floats | None = None
-    """(L,): each load's limit over γ, if the limits differ."""
     budget: Budget | None = None
     family: Family = FREE
     fixed: FixedCells | None = None
     regions: Indices | None = None
-    """(m,): the entry of the case's `regions` that governs each element, from 1; 0 for none."""
     elements: str = "linear"
-    """`linear`, `quadratic` or `equilibrium`."""
 
     def __post_init__(self) -> None:
         # One layout for the kernels; read-only, so no solver can alter what it is judged on.
@@ -78,38 +104,52 @@ class Problem:
                 array = np.full(len(self.dofs), array)
             object.__setattr__(self, field, read_only(array))
 
+    def __repr__(self) -> str:
+        if self.budget is None:
+            goal = f"least cost with a compliance of at most {self.gamma:.8g}"
+        else:
+            goal = f"least compliance with a cost of at most {self.budget.cost:.8g}"
+        return (
+            f"Problem {self.name!r}: {goal}\n"
+            f"  m = {self.m:,} {self.elements} elements in {self.dimension}-D, "
+            f"N = {self.N:,} unknowns, L = {self.L} load{'s' * (self.L > 1)}\n"
+            f"  {self.family.name} material, with eigenvalues from {self.min_eigenvalue:g} "
+            f"and traces up to {self.max_trace.max():g}"
+        )
+
     @property
     def m(self) -> int:
-        """Elements."""
+        """The number of elements."""
         return len(self.dofs)
 
     @property
     def N(self) -> int:
-        """Unknown displacements per load."""
+        """The number of unknown displacements, for one load."""
         return self.loads.shape[1]
 
     @property
     def L(self) -> int:
-        """Load cases."""
+        """The number of load cases."""
         return self.loads.shape[0]
 
     @property
     def nig(self) -> int:
-        """Integration points per element."""
+        """The number of integration points in an element."""
         return self.shapes.shape[1]
 
     @property
     def k(self) -> int:
-        """Order of the elasticity tensor: 3 in 2-D, 6 in 3-D."""
+        """The order of the elasticity matrix: 3 in 2-D, 6 in 3-D."""
         return self.shapes.shape[2]
 
     @property
     def dimension(self) -> int:
+        """2 or 3."""
         return 2 if self.k == 3 else 3
 
     @property
-    def form(self) -> Form:
-        """It judges compliances that have been divided by `limit_shares`."""
+    def form(self) -> Formulation:
+        """The formulation. It takes compliances that have been divided by `limit_shares`."""
         return self.budget or LeastCost(self.gamma)
 
     @property
@@ -154,7 +194,7 @@ class Problem:
 
     @property
     def cost_range(self) -> tuple[float, float]:
-        """The costs of the cheapest and of the dearest design in Q."""
+        """The costs of the cheapest and of the dearest design within the material bounds."""
         return float(self.weights @ self.least_traces), float(self.weights @ self.max_trace)
 
     def cost(self, design: Floats) -> float:

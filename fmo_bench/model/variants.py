@@ -9,7 +9,7 @@ import numpy as np
 
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
-from fmo_bench.model.strains import SHEAR_FACTORS
+from fmo_bench.support.conventions import SHEAR_FACTORS
 from fmo_bench.support.errors import InputError
 
 # How nearly loads must be a sum of multiples of the case's own.
@@ -52,7 +52,7 @@ def _requirements(problem: Problem) -> Iterator[tuple[object, str]]:
     yield problem.loads.any(axis=1).all(), "a load is zero"
     yield problem.strain in SHEAR_FACTORS, "the strain convention is unknown"
     yield from _material_requirements(problem)
-    yield from _goal_requirements(problem)
+    yield from _formulation_requirements(problem)
 
 
 def _numbering_requirements(problem: Problem) -> Iterator[tuple[object, str]]:
@@ -79,7 +79,7 @@ def _material_requirements(problem: Problem) -> Iterator[tuple[object, str]]:
     )
 
 
-def _goal_requirements(problem: Problem) -> Iterator[tuple[object, str]]:
+def _formulation_requirements(problem: Problem) -> Iterator[tuple[object, str]]:
     if (shares := problem.limit_shares) is not None:
         yield 0 < np.min(shares) <= np.max(shares) < math.inf, "'limit_shares' is not positive"
     if (budget := problem.budget) is None:

@@ -1,1 +1,1 @@
-"""One method per file, behind the protocol in `protocol.py`."""
+"""One module or folder for each method, behind the class in `base.py`."""

@@ -1,23 +1,21 @@
 """The explicit-inverse baseline: factorise A(E), take its stresses, fit the material to them."""
 
-import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from fmo_bench.certify.iterate import Iterate
+from fmo_bench.certificate.iterate import Iterate
 from fmo_bench.kernels.blocks import Blocks, drain
 from fmo_bench.kernels.fields import extrapolate, strain_to_stress
 from fmo_bench.kernels.operators import strain_operator
-from fmo_bench.linear.stiffness import stiffness_for
+from fmo_bench.linalg.stiffness import stiffness_for
 from fmo_bench.material.search import MaterialSearch
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
-from fmo_bench.solvers.common.multipliers import REACH
-from fmo_bench.solvers.common.orders import FACTORISATION
-from fmo_bench.solvers.paper.flops import compliance_flops
-from fmo_bench.solvers.protocol import EVERY_FEATURE, Settings, Solver
+from fmo_bench.solvers.base import EVERY_FEATURE, FACTORISATION, Settings, Solver
+from fmo_bench.solvers.dual_averaging.theory import compliance_flops
+from fmo_bench.solvers.estimate import MULTIPLIER_RANGE
 
 # A nearly singular E can hardly rotate, so its eigenvalues have a floor that falls with the steps:
 # FIRST_FLOOR / (1 + steps / FLOOR_STEPS)^FLOOR_POWER of their mean.
@@ -26,6 +24,8 @@ MULTIPLIER_RADIUS = 0.7
 
 
 class CholeskyBaseline(Solver):
+    """Alternating minimisation over the stresses and the material, with Nesterov's momentum."""
+
     algebras = ("sparse", "dense")
     default_max_iter = 10_000
     problem_features = EVERY_FEATURE
@@ -43,7 +43,7 @@ class CholeskyBaseline(Solver):
         self._stresses, self._last, self._ahead = (blocks.new_field() for _ in range(3))
         self._overshoots = blocks.per_part(problem.L)
         self._steps = self._streak = 0
-        self._seconds = self.flops = 0.0
+        self.flops = 0.0
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
@@ -57,9 +57,7 @@ class CholeskyBaseline(Solver):
         self.flops_paper = self._steps * compliance_flops(problem)
 
     def _analyse(self) -> None:
-        started = time.perf_counter()
         self._displacements = self._stiffness.displacements(self._design)
-        self._seconds += time.perf_counter() - started
         self._stresses, self._last = self._last, self._stresses
         self._operator.strains(self._displacements, self._stresses)
         strain_to_stress(self._blocks.elements, self._design, self._stresses)
@@ -72,7 +70,7 @@ class CholeskyBaseline(Solver):
         problem, form, volume = self.problem, self.problem.form, self.problem.weights.sum()
         compliances = np.einsum("jn,jn->j", problem.loads, self._displacements)
         objective = form.uniform_objective(compliances, problem.k * volume)
-        cost, level = form.magnitudes(objective, problem.cost_range[0])
+        cost, level = form.scales(objective, problem.cost_range[0])
         self._mean_eigenvalue = cost / volume / problem.k
         self._design *= self._mean_eigenvalue
         self._displacements /= self._mean_eigenvalue
@@ -90,13 +88,20 @@ class CholeskyBaseline(Solver):
         floor = FIRST_FLOOR / (1 + self._steps / FLOOR_STEPS) ** FLOOR_POWER
         search.set_floor(max(floor, LAST_FLOOR), self._mean_eigenvalue)
         search.load(self._ahead)
-        choice = search.cautious_balance(self._multipliers)
+        candidate = search.fit_bounded_scale(self._multipliers)
         if search.balances_loads:
-            choice = search.cautious_balance(search.newton_step(choice, MULTIPLIER_RADIUS))
-        self._mean_eigenvalue = choice.totals.cost / problem.weights.sum() / problem.k
-        total = np.clip(choice.scaled_multipliers.sum(), self._usual / REACH, self._usual * REACH)
-        self._multipliers = choice.multipliers * (total / choice.multipliers.sum())
-        self._design, self._solved_design = search.design(choice, self._solved_design), self._design
+            candidate = search.fit_bounded_scale(search.newton_step(candidate, MULTIPLIER_RADIUS))
+        self._mean_eigenvalue = candidate.totals.cost / problem.weights.sum() / problem.k
+        total = np.clip(
+            candidate.scaled_multipliers.sum(),
+            self._usual / MULTIPLIER_RANGE,
+            self._usual * MULTIPLIER_RANGE,
+        )
+        self._multipliers = candidate.multipliers * (total / candidate.multipliers.sum())
+        self._design, self._solved_design = (
+            search.design(candidate, self._solved_design),
+            self._design,
+        )
 
     def iterate(self) -> Iterate:
         """The design last factorised, with its exact displacements."""
@@ -104,10 +109,4 @@ class CholeskyBaseline(Solver):
         return Iterate(design, self._displacements, self._solved_multipliers)
 
     def notes(self, objective: float | None) -> Mapping[str, Any]:
-        return {
-            "linear_solver": self._stiffness.name,
-            "linear_solves": self._steps * self.problem.L,
-            "seconds_linear": self._seconds,
-            "seconds_factor": self._stiffness.factor_seconds,
-            "flops_factor": self._steps * self._stiffness.factor_flops,
-        }
+        return self._stiffness.notes()

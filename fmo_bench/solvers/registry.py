@@ -1,32 +1,37 @@
-"""Finding a solver by name, by entry point or in a user's file."""
+"""Finding a solver by name, by entry point, or in a user's file with the modules beside it."""
 
+import ast
 import hashlib
 import importlib.util
 import inspect
 import json
+import os
 import sys
 import threading
+from collections.abc import Sequence
 from importlib import import_module
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.metadata import EntryPoint, entry_points
+from importlib.util import spec_from_file_location
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
-from fmo_bench.solvers.protocol import Solver
-from fmo_bench.solvers.siblings import offer_siblings, sibling_files
-from fmo_bench.support.errors import InputError
-from fmo_bench.support.spelling import suggestion
+from fmo_bench.solvers.base import Solver
+from fmo_bench.support.errors import InputError, require_type, suggestion
 
 ENTRY_POINT_GROUP = "fmo_bench.solvers"
 BUILT_IN = {
-    "da-simple": "fmo_bench.solvers.dual_averaging:SimpleAverages",
-    "da-weighted": "fmo_bench.solvers.dual_averaging:WeightedAverages",
-    "da-penalty": "fmo_bench.solvers.penalty:PenalisedAverages",
-    "da-restart": "fmo_bench.solvers.restart:RestartedAverages",
-    "split": "fmo_bench.solvers.split:Splitting",
+    "da-simple": "fmo_bench.solvers.dual_averaging.paper:SimpleAverages",
+    "da-weighted": "fmo_bench.solvers.dual_averaging.paper:WeightedAverages",
+    "da-penalty": "fmo_bench.solvers.dual_averaging.paper:PenalisedAverages",
+    "da-restart": "fmo_bench.solvers.dual_averaging.restart:RestartedAverages",
+    "split": "fmo_bench.solvers.split.solver:Splitting",
     "cholesky": "fmo_bench.solvers.cholesky:CholeskyBaseline",
-    "interior": "fmo_bench.solvers.interior:InteriorPoint",
-    "sdp": "fmo_bench.solvers.sdp:ConicReference",
-    "sdpa": "fmo_bench.solvers.sdpa:Sdpa",
+    "interior": "fmo_bench.solvers.interior.solver:InteriorPoint",
+    "sdp": "fmo_bench.solvers.conic.sdp:ConicReference",
+    "sdpa": "fmo_bench.solvers.conic.sdpa:Sdpa",
 }
 # The modules of optional extras.
 _OPTIONAL = {"sdpa": "sdpap"}
@@ -67,6 +72,7 @@ def check_solver(spec: str | Path) -> None:
 
 
 def solver_label(spec: Spec) -> str:
+    """The solver's name in tables and messages."""
     if isinstance(spec, type):
         return spec.__name__
     in_file = _file_and_class(spec)
@@ -84,6 +90,9 @@ def solver_origin(spec: str | Path) -> list[str]:
 
 
 def find_solver(spec: Spec) -> type[Solver]:
+    """The class for a name, `FILE.py`, `FILE.py:CLASS` or a class. A file is run anew each time."""
+    wanted = "a name, a Python file or a subclass of Solver"
+    require_type("solver", spec, str | os.PathLike | type, wanted)
     found: Any = spec
     if not isinstance(spec, type):
         check_solver(spec)
@@ -129,3 +138,78 @@ def _from_file(path: Path, name: str) -> Any:
         names = ", ".join(sorted(kind.__name__ for kind in own))
         raise InputError(f"{path}: solver: the file defines {names}; name one as {path}:CLASS")
     return own.pop() if own else None
+
+
+def sibling_files(solver: Path) -> dict[str, list[Path]]:
+    """The modules and packages beside a solver's file that it imports, each with its files.
+
+    They are found without running any of them.
+    """
+    found: dict[str, list[Path]] = {}
+    pending = [solver]
+    while pending:
+        for name in _imported_names(pending.pop()) - set(found):
+            if name in sys.stdlib_module_names or name == "fmo_bench":
+                continue
+            module, package = solver.with_name(f"{name}.py"), solver.with_name(name)
+            if files := [module] if module.is_file() else sorted(package.rglob("*.py")):
+                found[name] = files
+                pending += files
+    return found
+
+
+def _imported_names(path: Path) -> set[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(path.read_bytes())))
+    except (SyntaxError, ValueError, OSError):  # running it will say what is wrong
+        return set()
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [
+        node.module or "" for node in nodes if isinstance(node, ast.ImportFrom) and not node.level
+    ]
+    return {name.partition(".")[0] for name in names}
+
+
+class _FreshLoader(SourceFileLoader):
+    """Loads from source, since cached bytecode would miss an edit made within the same second."""
+
+    def get_code(self, fullname: str) -> CodeType:
+        return self.source_to_code(self.get_data(self.path), self.path)
+
+
+class _Finder(MetaPathFinder):
+    """Finds a solver's siblings. On `sys.path`, a user's `copy.py` would hide the real one."""
+
+    def __init__(self) -> None:
+        self.folder = Path()
+        self.names: set[str] = set()
+
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if fullname.partition(".")[0] not in self.names:
+            return None
+        place = self.folder.joinpath(*fullname.split("."))
+        for file in (place.with_name(f"{place.name}.py"), place / "__init__.py"):
+            if file.is_file():
+                return spec_from_file_location(
+                    fullname, file, loader=_FreshLoader(fullname, str(file))
+                )
+        if not place.is_dir():
+            return None
+        namespace = ModuleSpec(fullname, None, is_package=True)
+        namespace.submodule_search_locations = [str(place)]
+        return namespace
+
+
+_FINDER = _Finder()
+
+
+def offer_siblings(solver: Path) -> None:
+    """Let this solver import them, afresh, in place of those of the solver before it."""
+    for name in [name for name in sys.modules if name.partition(".")[0] in _FINDER.names]:
+        del sys.modules[name]
+    _FINDER.folder = solver.resolve().parent
+    _FINDER.names = set(sibling_files(solver.resolve())) - set(sys.modules)
+    if _FINDER not in sys.meta_path:
+        sys.meta_path.insert(0, _FINDER)

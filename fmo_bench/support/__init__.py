@@ -1,1 +1,1 @@
-"""What every layer needs: errors, files, memory, digests, text and YAML."""
+"""What every layer needs: errors, files, text, checked YAML, and this machine's resources."""

@@ -1,4 +1,4 @@
-"""Case and suite files checked against a model, with one plain message for a mistake."""
+"""Case and suite files checked against a pydantic model, with one plain message for a mistake."""
 
 import math
 import reprlib
@@ -8,10 +8,9 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from fmo_bench.support.errors import InputError
+from fmo_bench.support.errors import InputError, suggestion
+from fmo_bench.support.files import read_text
 from fmo_bench.support.plain_yaml import parse_yaml
-from fmo_bench.support.spelling import suggestion
-from fmo_bench.support.text import read_text
 
 Model = TypeVar("Model", bound=BaseModel)
 Place = tuple[str | int, ...]
@@ -34,6 +33,7 @@ _WANTED = {
 
 
 def read_document(path: str | Path, model: type[Model]) -> Model:
+    """A YAML file as an instance of `model`."""
     return validate(parse_yaml(read_text(path), str(path)), model, str(path))
 
 

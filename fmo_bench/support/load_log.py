@@ -67,7 +67,10 @@ class _Log:
 
 
 def start_logging(path: str) -> Callable[[], None]:
-    """Also in each child that imports fmo_bench. It returns the function that ends it."""
+    """Log what this process loads, and each child that imports fmo_bench.
+
+    Returns a stop function.
+    """
     os.environ[LOG_VARIABLE], log = path, _Log(path)
     for name, module in list(sys.modules.items()):
         log.note("module", name.partition(".")[0])

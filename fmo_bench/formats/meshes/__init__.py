@@ -1,1 +1,1 @@
-"""What all mesh readers share."""
+"""Mesh files: one reader for each format, and the checks that all share."""

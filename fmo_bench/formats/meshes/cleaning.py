@@ -1,36 +1,49 @@
-"""From a mesh as stated to a `Domain`: cells of one dimension, all of them sound."""
+"""From a raw mesh to a `Domain`: cells of one dimension, all of them sound."""
 
-import logging
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fmo_bench.fem.cells import corner_cells
-from fmo_bench.fem.domain import (
+from fmo_bench.fem.mesh.domain import (
     RELATIVE_TOLERANCE,
     Domain,
+    NodeMap,
     chunks,
     require_elements,
     selection_tolerance,
 )
-from fmo_bench.fem.lineage import Lineage
-from fmo_bench.fem.topology import equal_node_sets, find_parts
-from fmo_bench.fem.voids import without_unused_nodes
-from fmo_bench.formats.meshes.collapsing import uncollapsed
-from fmo_bench.formats.meshes.groups import with_groups
-from fmo_bench.formats.meshes.joining import twins
-from fmo_bench.formats.meshes.soundness import orient
-from fmo_bench.formats.meshes.stated import FAMILIES, MeshFault, StatedMesh, block_starts, joined
+from fmo_bench.fem.mesh.topology import (
+    distinct_numbers,
+    equal_node_sets,
+    find_parts,
+    without_unused_nodes,
+)
+from fmo_bench.formats.decks.problem import DeckNodeMap
+from fmo_bench.formats.meshes.raw import (
+    MeshError,
+    RawMesh,
+    block_starts,
+    joined,
+)
+from fmo_bench.formats.meshes.repairs import merged_nodes, orient, uncollapsed
 from fmo_bench.model.arrays import Floats, Indices, Integers
-from fmo_bench.model.cell_types import EDGES, KINDS, corner_count, family, node_parents
+from fmo_bench.model.cell_types import (
+    CORNERS,
+    EDGES,
+    KINDS,
+    corner_count,
+    dimension_of,
+    linear_type,
+    node_parents,
+)
+from fmo_bench.model.mesh import corner_cells
 from fmo_bench.support.conventions import AXES, LARGEST, SMALLEST
-
-_LOG = logging.getLogger("fmo_bench")
+from fmo_bench.support.errors import notice
 
 
 class _Solids(NamedTuple):
-    """The cells of the highest dimension, with one type for a family."""
+    """The cells of the highest dimension, in one block for each shape."""
 
     cells: dict[str, Indices]
     element_of: Indices
@@ -38,90 +51,105 @@ class _Solids(NamedTuple):
     collapsed_wedges: bool
 
 
-def clean(stated: StatedMesh, origin: str, second_order: bool, merge: bool = False) -> Domain:
-    dimension = _checked_dimension(stated)
-    twin = twins(stated, merge or stated.in_pieces)
-    merged = _merged(stated, twin, origin, merge or stated.in_pieces)
+def clean(raw: RawMesh, origin: str, second_order: bool, merge: bool = False) -> Domain:
+    """Check a raw mesh, and keep the cells of its highest dimension.
+
+    Parameters
+    ----------
+    raw : RawMesh
+    origin : str
+        What to call the file in a message.
+    second_order : bool
+        Keep middle nodes. Missing ones stay −1 until the domain is `elevated`.
+    merge : bool
+        Make one node of nodes that coincide.
+    """
+    dimension = _checked_dimension(raw)
+    kept_node = merged_nodes(raw, merge or raw.in_pieces)
+    merged = _merged(raw, kept_node, origin, merge or raw.in_pieces)
     _note_outliers(merged, dimension, origin)
     cells, element_of, collapsed_wedges = _solids(merged, dimension, origin, second_order)
-    whole = Domain(stated.points.astype(np.float64), cells, np.zeros(dimension))
-    lineage = Lineage(
+    whole = Domain(raw.points.astype(np.float64), cells, np.zeros(dimension))
+    node_map = NodeMap(
         points=np.pad(whole.points, [(0, 0), (0, 3 - whole.points.shape[1])]),
-        numbers=np.arange(len(twin)) if stated.numbers is None else stated.numbers,
-        instances=stated.instances,
-        node_sets=stated.groups,
+        numbers=np.arange(len(kept_node)) if raw.numbers is None else raw.numbers,
+        instances=raw.instances,
+        node_sets=raw.groups,
         axes=(),
-        node_of=twin.astype(np.int32),
-        between=_edge_ends(stated, dimension if not second_order else None),
+        node_of=kept_node.astype(np.int32),
+        between=_edge_ends(raw, dimension if not second_order else None),
         element_of=element_of,
         parents=np.arange(whole.m),
-        deck=stated.deck,
     )
-    whole = replace(whole, lineage=lineage, collapsed_wedges=collapsed_wedges)
+    if raw.deck:
+        node_map = DeckNodeMap(**vars(node_map), deck=raw.deck)
+    whole = replace(whole, node_map=node_map, collapsed_wedges=collapsed_wedges)
     domain = without_unused_nodes(with_groups(whole, merged, element_of))
     axes = _axes(domain.points, dimension, origin)
     points = np.ascontiguousarray(domain.points[:, axes])
     for kind in cells:
         orient(points, kind, domain.cells[kind])
-    assert domain.lineage is not None
-    lineage.between[domain.lineage.node_of >= 0] = -1
+    assert domain.node_map is not None
+    node_map.between[domain.node_map.node_of >= 0] = -1
     return replace(
         domain,
         points=points,
-        tolerance=_tolerance(points, domain.cells, stated.points.dtype),
+        tolerance=_tolerance(points, domain.cells, raw.points.dtype),
         parts=find_parts(points, domain.cells, origin),
-        lineage=replace(domain.lineage, axes=axes),
+        node_map=replace(domain.node_map, axes=axes),
     )
 
 
-def _checked_dimension(stated: StatedMesh) -> int:
-    blocks = [(kind, nodes) for kind, nodes in stated.blocks if len(nodes)]
-    dimension = max((FAMILIES.get(family(kind), (3,))[0] for kind, _ in blocks), default=0)
+def _checked_dimension(raw: RawMesh) -> int:
+    blocks = [(kind, nodes) for kind, nodes in raw.blocks if len(nodes)]
+    dimension = max(
+        (dimension_of(kind) if linear_type(kind) in CORNERS else 3 for kind, _ in blocks), default=0
+    )
     if dimension < 2:
-        raise MeshFault(
+        raise MeshError(
             "holds no triangles, quadrilaterals or solid cells. Mesh the surface or "
             "volume, and in Gmsh give it a physical group too."
         )
     for kind, nodes in blocks:
-        if family(kind) not in FAMILIES:
-            raise MeshFault(f"holds cells of type {kind!r}, which are not supported. Remesh.")
-        corners = FAMILIES[family(kind)][1]
+        if linear_type(kind) not in CORNERS:
+            raise MeshError(f"holds cells of type {kind!r}, which are not supported. Remesh.")
+        corners = corner_count(kind)
         if nodes.ndim != 2 or nodes.shape[1] < corners:
-            raise MeshFault(f"its cells of type {kind!r} lack nodes. Export the mesh again.")
-        if nodes[:, :corners].min() < 0 or nodes.min() < -1 or nodes.max() >= len(stated.points):
-            raise MeshFault("a cell uses a node that is not defined. Export the whole mesh again.")
-    if stated.points.ndim != 2 or not dimension <= stated.points.shape[1] <= 3:
-        raise MeshFault(f"its nodes need {dimension} coordinates each. Export the mesh again.")
+            raise MeshError(f"its cells of type {kind!r} lack nodes. Export the mesh again.")
+        if nodes[:, :corners].min() < 0 or nodes.min() < -1 or nodes.max() >= len(raw.points):
+            raise MeshError("a cell uses a node that is not defined. Export the whole mesh again.")
+    if raw.points.ndim != 2 or not dimension <= raw.points.shape[1] <= 3:
+        raise MeshError(f"its nodes need {dimension} coordinates each. Export the mesh again.")
     return dimension
 
 
-def _merged(stated: StatedMesh, twin: Integers, origin: str, announce: bool) -> StatedMesh:
-    count = np.count_nonzero(twin != np.arange(len(twin)))
+def _merged(raw: RawMesh, kept_node: Integers, origin: str, announce: bool) -> RawMesh:
+    count = np.count_nonzero(kept_node != np.arange(len(kept_node)))
     if count and announce:
-        _LOG.warning("%s: %d nodes are merged with others that they coincide with.", origin, count)
+        notice("%s: %d nodes are merged with others that they coincide with.", origin, count)
     if not count:
-        return stated
-    blocks = [(kind, np.append(twin, -1)[nodes]) for kind, nodes in stated.blocks]
+        return raw
+    blocks = [(kind, np.append(kept_node, -1)[nodes]) for kind, nodes in raw.blocks]
     return replace(
-        stated, blocks=blocks, groups={name: twin[rows] for name, rows in stated.groups.items()}
+        raw, blocks=blocks, groups={name: kept_node[rows] for name, rows in raw.groups.items()}
     )
 
 
-def _solids(stated: StatedMesh, dimension: int, origin: str, second_order: bool) -> _Solids:
+def _solids(raw: RawMesh, dimension: int, origin: str, second_order: bool) -> _Solids:
     found: dict[str, list[tuple[Integers, np.ndarray]]] = {}
-    starts, truncated, collapsed_wedges = block_starts(stated.blocks), set(), False
-    for (kind, nodes), start in zip(stated.blocks, starts, strict=False):
-        if not len(nodes) or FAMILIES[family(kind)][0] != dimension:
+    starts, truncated, collapsed_wedges = block_starts(raw.blocks), set(), False
+    for (kind, nodes), start in zip(raw.blocks, starts, strict=False):
+        if not len(nodes) or dimension_of(kind) != dimension:
             continue
         if not (second_order and _is_whole(kind, nodes)) and nodes.shape[1] > corner_count(kind):
             truncated.add(kind)
         if kind in truncated or nodes.shape[1] == corner_count(kind):
-            kind, nodes = family(kind), nodes[:, : corner_count(kind)]
+            kind, nodes = linear_type(kind), nodes[:, : corner_count(kind)]
         for own_kind, own, rows in uncollapsed(kind, nodes):
-            found.setdefault(family(own_kind), []).append((own, start + rows))
-            collapsed_wedges |= (family(kind), family(own_kind)) == ("hexahedron", "wedge")
+            found.setdefault(linear_type(own_kind), []).append((own, start + rows))
+            collapsed_wedges |= kind.startswith("hexahedron") and own_kind.startswith("wedge")
     if truncated:
-        _LOG.warning(
+        notice(
             "%s: higher-order cells (%s) are solved on their corner nodes. "
             "elements: quadratic keeps second-order cells whole.",
             origin,
@@ -147,46 +175,46 @@ def _is_whole(kind: str, nodes: Integers) -> bool:
     return kind in KINDS and nodes.shape[1] == len(node_parents(kind))
 
 
-def _edge_ends(stated: StatedMesh, dimension: int | None) -> Integers:
-    """For each middle node in the cells of that dimension; −1 for other nodes."""
-    ends = np.full((len(stated.points) + 1, 2), -1)
-    for kind, nodes in stated.blocks:
-        second_order = len(nodes) and kind != family(kind) and _is_whole(kind, nodes)
-        if second_order and FAMILIES[family(kind)][0] == dimension:
-            edges = EDGES[family(kind)]
+def _edge_ends(raw: RawMesh, dimension: int | None) -> Integers:
+    """(rows, 2): the ends of the edge of each middle node in cells of that dimension; else −1."""
+    ends = np.full((len(raw.points) + 1, 2), -1)
+    for kind, nodes in raw.blocks:
+        second_order = len(nodes) and kind != linear_type(kind) and _is_whole(kind, nodes)
+        if second_order and dimension_of(kind) == dimension:
+            edges = EDGES[linear_type(kind)]
             ends[nodes[:, corner_count(kind) :][:, : len(edges)]] = nodes[:, edges]
     return ends[:-1]
 
 
-def _note_outliers(stated: StatedMesh, dimension: int, origin: str) -> None:
-    """Shells or beams that stick out of the body are more than its boundary."""
-    covered = np.zeros(len(stated.points) + 1, dtype=bool)
+def _note_outliers(raw: RawMesh, dimension: int, origin: str) -> None:
+    """Give a notice if shells or beams stick out of the body, since they are left out."""
+    covered = np.zeros(len(raw.points) + 1, dtype=bool)
     covered[-1] = True  # a middle node that is left out
-    blocks = [(FAMILIES[family(kind)][0], nodes) for kind, nodes in stated.blocks if len(nodes)]
+    blocks = [(dimension_of(kind), nodes) for kind, nodes in raw.blocks if len(nodes)]
     for own_dimension, nodes in blocks:
         covered[nodes] |= own_dimension == dimension
     if not covered[joined(nodes for own, nodes in blocks if 0 < own < dimension)].all():
-        _LOG.warning("%s: lines or shells outside the %d-D cells are left out.", origin, dimension)
+        notice("%s: lines or shells outside the %d-D cells are left out.", origin, dimension)
 
 
 def _axes(points: Floats, dimension: int, origin: str) -> tuple[int, ...]:
     """Those of the file's axes along which the mesh extends."""
     if not np.isfinite(points).all():
-        raise MeshFault("a node's coordinate is NaN or infinite. Mend it.")
+        raise MeshError("a node's coordinate is NaN or infinite. Mend it.")
     extent = np.ptp(points, axis=0) if np.abs(points).max() <= LARGEST else np.array([np.inf])
     if extent.max() > LARGEST or 0 < extent.max() < SMALLEST:
-        raise MeshFault(f"its size is outside {SMALLEST:g} to {LARGEST:g}. Choose other units.")
+        raise MeshError(f"its size is outside {SMALLEST:g} to {LARGEST:g}. Choose other units.")
     flat = np.flatnonzero(extent <= RELATIVE_TOLERANCE * extent.max()).tolist()
     if len(extent) == dimension or 2 in flat:
         return tuple(range(dimension))
     if not flat:
-        raise MeshFault(
+        raise MeshError(
             "holds only surface cells, and they do not lie in a plane of constant x, y or z. "
             "Curved shells are not solved: mesh the volume, and in Gmsh give it a physical group."
         )
     axes = tuple(axis for axis in range(3) if axis != flat[-1])
     names = (AXES[axis] for axis in axes)
-    _LOG.warning("%s: the mesh is flat; its %s and %s are the case's x and y.", origin, *names)
+    notice("%s: the mesh is flat; its %s and %s are the case's x and y.", origin, *names)
     return axes
 
 
@@ -208,3 +236,34 @@ def _distinct(nodes: Integers) -> tuple[Integers, Integers]:
     first, labels = equal_node_sets(nodes)
     kept = np.sort(first)
     return kept, np.searchsorted(kept, first[labels])
+
+
+def with_groups(domain: Domain, raw: RawMesh, element_of: Indices) -> Domain:
+    """The domain with the file's groups. `element_of` gives each raw cell's element, or −1."""
+    starts = block_starts(raw.blocks)
+    groups, elements, sides = {}, {}, {}
+    for name, members in raw.cell_groups.items():
+        cells = distinct_numbers(members)
+        elements[name] = distinct_numbers(element_of[cells])
+        if name in raw.groups:
+            continue
+        pieces = zip(
+            raw.blocks,
+            np.split(cells, np.searchsorted(cells, starts[1:-1])),
+            starts,
+            strict=False,
+        )
+        owned = [
+            (linear_type(kind), nodes[own - start])
+            for (kind, nodes), own, start in pieces
+            if len(own)
+        ]
+        groups[name] = joined(nodes for _, nodes in owned)
+        lower: dict[str, list[np.ndarray]] = {}
+        for kind, nodes in owned:
+            dimension, corners = dimension_of(kind), corner_count(kind)
+            if 0 < dimension < len(domain.tolerance):
+                lower.setdefault(kind, []).append(nodes[:, :corners])
+        sides[name] = {kind: np.concatenate(blocks) for kind, blocks in lower.items()}
+    nodes_of = {name: distinct_numbers(rows) for name, rows in (groups | raw.groups).items()}
+    return replace(domain, groups=nodes_of, cell_groups=elements, group_sides=sides)

@@ -8,8 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from fmo_bench.formats.sdpa.layout import Layout, incomplete_error, verified_layout
-from fmo_bench.formats.sdpa.syntax import Integers, Sdp, parse_sdp
-from fmo_bench.formats.sdpa.unpacking import read_ascii
+from fmo_bench.formats.sdpa.syntax import Integers, Sdp, parse_sdp, read_ascii
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
 from fmo_bench.support.errors import InputError, TooLargeError

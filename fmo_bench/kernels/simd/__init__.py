@@ -1,1 +1,1 @@
-"""Lanes, tiles, threads and the decorators that compiled code is written with."""
+"""What compiled code is written with. Only this package touches Numba's internals."""

@@ -1,9 +1,11 @@
-"""The project's Numba decorators: cached on disk, and unable to allocate."""
+"""The project's Numba decorators. Their code is cached on disk, and cannot allocate."""
 
+import hashlib
 import logging
 import os
-from collections.abc import Callable
-from functools import cached_property
+import re
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,7 @@ import numba
 from numba.core import event
 from platformdirs import user_cache_path
 
-from fmo_bench.kernels.simd.caching import kernel_cache_class
-from fmo_bench.kernels.simd.linking import compiler_classes
-from fmo_bench.support.digests import source_digest
+from fmo_bench.kernels.simd.overrides import compiler_classes, kernel_cache_class
 
 # Untyped, because Numba's annotations leave out its less common options.
 _njit: Any = numba.njit
@@ -21,6 +21,11 @@ _config: Any = numba.config
 _KernelCache: Any = kernel_cache_class()
 _KernelCompiler, _InnerCompiler = compiler_classes()
 _LOG = logging.getLogger("fmo_bench.compiling")
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(
+    r"(?m)^\s*(?:from (fmo_bench[\w.]*) import (\([^)]*\)|.*)|import (fmo_bench[\w.]*))"
+)
 
 
 class _CompileListener(event.Listener):
@@ -103,8 +108,8 @@ def reducing(function: Callable[..., Any]) -> Any:
 
 
 @inlined
-def share(count: int, part: int, parts: int) -> tuple[int, int]:
-    """Start and stop of one of `parts` equal shares of `count` items."""
+def part_range(count: int, part: int, parts: int) -> tuple[int, int]:
+    """The start and stop of one of `parts` equal parts of `count` items."""
     return count * part // parts, count * (part + 1) // parts
 
 
@@ -113,6 +118,44 @@ SPACING = 8
 
 
 @inlined
-def own(part: int) -> int:
-    """One thread's row of an array from `Blocks.per_part`."""
+def part_row(part: int) -> int:
+    """The row that one thread has in an array from `Blocks.per_part`."""
     return SPACING * part
+
+
+@cache
+def source_digest(*modules: str) -> str:
+    """A digest of these modules of ours and of all of ours that they import, however deep."""
+    digest = hashlib.sha256()
+    for path in sorted(_closure(modules)):
+        digest.update(_source(path))
+    return digest.hexdigest()[:16]
+
+
+def _closure(modules: tuple[str, ...]) -> set[Path]:
+    found: set[Path] = set()
+    pending = _files(modules)
+    while pending:
+        if (path := pending.pop()) in found:
+            continue
+        found.add(path)
+        pending += _imports(path)
+    return found
+
+
+@cache
+def _source(path: Path) -> bytes:
+    return path.read_bytes()
+
+
+@cache
+def _imports(path: Path) -> list[Path]:
+    modules = []
+    for parent, names, plain in _IMPORT.findall(_source(path).decode()):
+        modules += [parent or plain, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+    return _files(modules)
+
+
+def _files(modules: Iterable[str]) -> list[Path]:
+    paths = (_ROOT.parent / (module.replace(".", "/") + ".py") for module in modules)
+    return [path for path in paths if path.is_file()]

@@ -1,0 +1,1 @@
+"""A second check of a certificate, which shares no code with the solvers."""

@@ -1,0 +1,1 @@
+"""Supports, loads and multipoint constraints."""

@@ -1,0 +1,1 @@
+"""Reference cells, element spaces, and the strain matrices B."""

@@ -1,0 +1,1 @@
+"""Meshes in memory: topology, selections and subdivision."""

@@ -1,0 +1,1 @@
+"""Converted cases: a `Problem` stored as plain arrays."""

@@ -1,0 +1,1 @@
+"""Input decks, which state supports and loads as well as a mesh."""

@@ -1,0 +1,127 @@
+"""A Nastran deck's supports and rigid elements."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from fmo_bench.formats.decks.nastran.cards import Card, number
+from fmo_bench.formats.decks.nastran.grids import Grids, components
+from fmo_bench.formats.decks.problem import DeckProblem, DistributingCoupling, RigidBody
+from fmo_bench.formats.meshes.raw import MeshError, joined, labelled
+from fmo_bench.model.arrays import Integers, Mask
+
+SUPPORT_CARDS = {"SPC", "SPC1", "SPCADD"}
+RIGID_CARDS = {"RBE2", "RBE3", "RBAR"}
+
+
+class SupportSets:
+    """The SPC, SPC1 and SPCADD cards, by the number of their set."""
+
+    def __init__(self, cards: list[Card], grids: Grids, deck: DeckProblem) -> None:
+        self._grids, self._deck = grids, deck
+        self._cards: dict[int, list[Card]] = defaultdict(list)
+        for card in cards:
+            self._cards[card.whole(0)].append(card)
+        self._held: dict[int, Integers] = {}
+        for system, rows in labelled(grids.held_in).items():
+            if system:
+                deck.systems.append(grids.system(system))
+                deck.system_of[rows] = len(deck.systems)
+
+    def uncombined(self) -> list[int]:
+        """The sets that no SPCADD names."""
+        named = {each for chosen in self._cards for each in self._named(chosen) - {chosen}}
+        return [each for each in self._cards if each not in named]
+
+    def held(self, chosen: int) -> Integers:
+        """The components that a set holds, with the grid points' permanent ones.
+
+        Set 0 has only those.
+        """
+        if chosen not in self._held:
+            parts = [
+                _codes(rows, digits) for digits, rows in labelled(self._grids.permanent).items()
+            ]
+            sets, pending = set(), {chosen} - {0}
+            while pending:
+                sets |= pending
+                if absent := pending - set(self._cards):
+                    raise MeshError(
+                        f"the SPC set {min(absent)} is used but not defined. Export it too."
+                    )
+                pending = {each for known in pending for each in self._named(known)} - sets
+            for card in (card for each in sets for card in self._cards[each]):
+                parts.append(self._of_card(card))
+                self._deck.size_limit.count(len(parts[-1]))
+            self._held[chosen] = np.unique(joined(parts))
+        return self._held[chosen]
+
+    def _named(self, chosen: int) -> set[int]:
+        return {
+            int(text)
+            for card in self._cards[chosen]
+            if card.name == "SPCADD"
+            for text in card.rest(1)
+        }
+
+    def _of_card(self, card: Card) -> Integers:
+        if card.name == "SPC1" and len(components(card.text(1))):
+            return _codes(self._grids.rows(card.rest(2)), card.text(1))
+        parts = []
+        for start in (1, 4) if card.name == "SPC" else ():
+            if len(components(card.text(start + 1))):
+                parts.append(_codes(self._grids.rows([card.text(start)]), card.text(start + 1)))
+                if card.real(start + 2):
+                    self._deck.note_inexpressible(
+                        "SPC with a value other than 0", "prescribed displacements"
+                    )
+        return joined(parts)
+
+
+def _codes(rows: Integers, digits: str | int) -> Integers:
+    return (6 * rows[:, None] + components(digits)).ravel()
+
+
+def _mask(digits: str) -> Mask:
+    return np.isin(np.arange(6), components(digits))
+
+
+def read_rigid(card: Card, grids: Grids, deck: DeckProblem) -> None:
+    """Add an RBE2, RBE3 or RBAR to the deck."""
+    name = f"{card.name} {card.whole(0)}"
+    if card.name == "RBE3":
+        deck.couplings.append(_interpolation(name, card, grids))
+        deck.size_limit.count(len(deck.couplings[-1].nodes))
+    elif card.name == "RBE2":
+        # Real numbers at its end concern thermal expansion.
+        nodes = grids.rows([word for word in card.rest(3) if "." not in word])
+        deck.rigids.append(RigidBody(name, grids.row(card.text(1)), nodes, _mask(card.text(2))))
+        deck.size_limit.count(len(nodes))
+    elif (independent := [_mask(card.text(3 + end)).sum() for end in (0, 1)]) in ([6, 0], [0, 6]):
+        end = independent.index(6)
+        tied, other = _mask(card.text(6 - end) or "123456"), grids.rows([card.text(2 - end)])
+        deck.rigids.append(RigidBody(name, grids.row(card.text(1 + end)), other, tied))
+    else:
+        deck.note_inexpressible(
+            "an RBAR with independent components at both ends", "general constraints"
+        )
+
+
+def _interpolation(name: str, card: Card, grids: Grids) -> DistributingCoupling:
+    """An RBE3. After its reference come groups of a weight, components and grid points."""
+    groups: list[list[str]] = []
+    for word in card.rest(4):
+        if word in ("UM", "ALPHA"):
+            break
+        if "." in word:
+            groups.append([])
+        groups[-1].append(word)
+    nodes, weights = [], []
+    for weight, digits, *words in groups:
+        nodes.append(grids.rows(words))
+        weights.append(np.tile(number(weight) * _mask(digits)[:3], (len(nodes[-1]), 1)))
+    if not len(rows := joined(nodes)):
+        raise MeshError("it has no grid points to spread its load over. Add them.")
+    return DistributingCoupling(
+        name, grids.row(card.text(2)), _mask(card.text(3)), rows, np.vstack(weights)
+    )

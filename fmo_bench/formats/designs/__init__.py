@@ -1,0 +1,1 @@
+"""Design files: NumPy arrays, VTU, pictures and CalculiX decks."""

@@ -1,1 +1,0 @@
-"""Gmsh's mesh files."""

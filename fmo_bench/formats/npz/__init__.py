@@ -1,1 +1,0 @@
-"""Our own files: converted cases and designs."""

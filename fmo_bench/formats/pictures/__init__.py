@@ -1,1 +1,0 @@
-"""Designs as PNG and PDF."""

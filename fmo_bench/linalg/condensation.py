@@ -1,0 +1,181 @@
+"""Static condensation of BᵀB for equilibrium elements.
+
+With the inner unknowns i of each simplex eliminated, the Schur complement K_oo − K_oi K_ii⁻¹ K_io
+is left on the outer unknowns o, which lie on the simplices' facets.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from fmo_bench.kernels.simd.jit import part_range, reducing
+from fmo_bench.kernels.simd.thread_pool import parallel
+from fmo_bench.linalg.assembly import assembled
+from fmo_bench.model.arrays import Floats, Indices
+from fmo_bench.model.equilibrium import facet_sites, simplex_dofs, simplex_slots
+from fmo_bench.model.mesh import Mesh
+from fmo_bench.model.problem import Problem
+from fmo_bench.support.resources import require_memory
+
+_CHUNK = 512
+
+
+class Condensed(NamedTuple):
+    """What eliminating the inner unknowns of each simplex takes."""
+
+    inverses: Floats  # (distinct simplices, inner, inner): K_ii⁻¹
+    responses: Floats  # (distinct simplices, outer, inner): K_oi K_ii⁻¹
+    entry_of: Indices  # (simplex,)
+    outer_dofs: Indices  # (simplex, outer), counted from the first outer unknown; −1 if fixed
+
+
+@reducing
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for index in range(len(left)):
+        total += left[index] * right[index]
+    return total
+
+
+@parallel
+def eliminate(
+    simplices: Condensed, side: Floats, solution: Floats, buffers: Floats, parts: int, part: int
+) -> None:
+    """Start the inner solution at K_ii⁻¹ r_i, and add K_oi K_ii⁻¹ r_i to each thread's buffer."""
+    buffer, size = buffers[part], simplices.inverses.shape[1]
+    for simplex in range(*part_range(len(simplices.entry_of), part, parts)):
+        entry, own = simplices.entry_of[simplex], side[simplex * size : (simplex + 1) * size]
+        for row in range(size):
+            solution[simplex * size + row] = _dot(simplices.inverses[entry, row], own)
+        for row, dof in enumerate(simplices.outer_dofs[simplex]):
+            if dof >= 0:
+                buffer[dof] += _dot(simplices.responses[entry, row], own)
+
+
+@parallel
+def recover(simplices: Condensed, outer: Floats, solution: Floats, parts: int, part: int) -> None:
+    """Take K_ii⁻¹ K_io x_o off the inner solution."""
+    size = simplices.inverses.shape[1]
+    for simplex in range(*part_range(len(simplices.entry_of), part, parts)):
+        entry, own = simplices.entry_of[simplex], solution[simplex * size : (simplex + 1) * size]
+        for row, dof in enumerate(simplices.outer_dofs[simplex]):
+            if dof >= 0:
+                response, value = simplices.responses[entry, row], outer[dof]
+                for index in range(size):
+                    own[index] -= value * response[index]
+
+
+class SchurComplement:
+    """The Schur complement as `matrix`, scaled facet by facet so that its diagonal blocks are I.
+
+    A smoother that sees only the diagonal is then as good as one that solves on whole facets.
+    """
+
+    def __init__(self, problem: Problem, parts: int, weights: Floats | None = None) -> None:
+        inner, slots = simplex_slots(problem.dimension)
+        dofs = simplex_dofs(problem)
+        self._problem, self._inner_count = problem, len(dofs) * inner
+        self._outer = np.where(dofs[:, inner:] < 0, -1, dofs[:, inner:] - self._inner_count)
+        shapes, entry_of = problem.shape_of.reshape(len(dofs), -1), np.arange(len(dofs))
+        if weights is None:  # alike simplices then share their matrices
+            shapes, entry_of = np.unique(shapes, axis=0, return_inverse=True)
+        factors = np.ones(shapes.shape) if weights is None else weights.reshape(shapes.shape)
+        size, outer = dofs.shape[1], self._outer.shape[1]
+        require_memory(8 * len(shapes) * size**2, "the matrix BᵀB", "use a coarser mesh")
+        inverses, responses, local = (
+            np.empty((len(shapes), *shape))
+            for shape in ((inner, inner), (outer, inner), (outer, outer))
+        )
+        for first in range(0, len(shapes), _CHUNK):
+            chunk = slice(first, first + _CHUNK)
+            whole = _simplex_matrices(problem, shapes[chunk], factors[chunk], slots)
+            inverse = np.linalg.inv(whole[:, :inner, :inner])
+            inverses[chunk] = (inverse + inverse.transpose(0, 2, 1)) / 2
+            # A product with the inverse would lose every digit of a sliver's Schur complement.
+            solved = np.linalg.solve(whole[:, :inner, :inner], whole[:, :inner, inner:])
+            responses[chunk] = solved.transpose(0, 2, 1)
+            local[chunk] = whole[:, inner:, inner:] - responses[chunk] @ whole[:, :inner, inner:]
+        self._simplices = Condensed(inverses, responses, entry_of.astype(np.int32), self._outer)
+        self._buffers = np.empty((parts, problem.N - self._inner_count))
+        self.matrix = self._scaled(local[entry_of])
+        self.setup_flops = 2.0 * len(shapes) * (inner**3 + inner * outer * size)
+        self.solve_flops = 2.0 * len(dofs) * inner * (inner + 2 * outer) + 4 * self._scaling.nnz
+
+    def _scaled(self, local: Floats) -> sp.csr_array:
+        """Assemble R K R for R = (the facets' diagonal blocks)^−½."""
+        width, count = self._problem.dimension**2, self._buffers.shape[1]
+        facets = self._outer.reshape(-1, width)
+        # Both simplices of a facet see its unknowns, but each in the order of its own corners.
+        order = np.argsort(facets, axis=1, kind="stable")
+        _, firsts, labels = np.unique(facets.max(axis=1), return_index=True, return_inverse=True)
+        blocks = local.reshape(len(local), -1, width, local.shape[1] // width, width)
+        own = np.einsum("sfafb->sfab", blocks).reshape(-1, width, width)
+        rows = np.arange(len(facets))[:, None, None]
+        summed = np.zeros((len(firsts), width, width))
+        np.add.at(summed, labels, own[rows, order[:, :, None], order[:, None, :]])
+        ordered = np.take_along_axis(facets, order, axis=1)[firsts]
+        free = (ordered[:, :, None] >= 0) & (ordered[:, None, :] >= 0)
+        size = np.einsum("faa->f", summed)[:, None, None] / width
+        values, axes = np.linalg.eigh(np.where(free, summed, size * np.eye(width)))
+        values = np.maximum(np.abs(values), 1e-16 * np.abs(size[:, 0]))  # any scaling is valid
+        roots = [
+            (axes * values[:, None] ** power) @ axes.transpose(0, 2, 1) * free
+            for power in (-0.5, 0.5)
+        ]
+        places = tuple(
+            each[free] for each in np.broadcast_arrays(ordered[:, :, None], ordered[:, None, :])
+        )
+        self._scaling, self._unscaling = (
+            sp.csr_array((root[free], places), (count, count)) for root in roots
+        )
+        ranks = np.argsort(order, axis=1)
+        factors = roots[0][labels[:, None, None], ranks[:, :, None], ranks[:, None, :]]
+        factors = factors.reshape(len(local), -1, width, width)
+        for _ in range(2):
+            local = (factors @ local.reshape(*factors.shape[:3], -1)).reshape(local.shape)
+            local = np.ascontiguousarray(local.transpose(0, 2, 1))
+        return assembled(local, np.arange(len(local), dtype=np.int32), self._outer, count)
+
+    def reduce(self, side: Floats, solution: Floats) -> Floats:
+        """The right side for `matrix`. It also starts the inner part of `solution`."""
+        self._buffers.fill(0.0)
+        eliminate(self._simplices, side, solution, self._buffers, len(self._buffers))
+        return self._scaling @ (side[self._inner_count :] - self._buffers.sum(axis=0))
+
+    def complete(self, reduced: Floats, solution: Floats) -> None:
+        """Finish `solution` from the solution with `matrix`."""
+        outer = solution[self._inner_count :]
+        outer[:] = self._scaling @ reduced
+        recover(self._simplices, outer, solution, len(self._buffers))
+
+    @property
+    def dofs(self) -> Indices:
+        """(simplices, slots): the unknowns of `matrix`."""
+        return self._outer
+
+    def linear_level(self) -> tuple[sp.csr_array, Mesh]:
+        """Continuous linear displacements on the simplices: their prolongation and their mesh."""
+        mesh, dimension = self._problem.mesh, self._problem.dimension
+        assert mesh is not None
+        (pieces,) = mesh.cells.values()
+        opposite, corner = np.transpose(facet_sites(dimension))
+        nodes = pieces.reshape(-1, dimension + 1, dimension + 1)[:, opposite, corner]
+        corners, corner_of = np.unique(nodes, return_inverse=True)
+        free = mesh.node_dofs[corners] >= 0
+        dofs = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1).astype(np.int32)
+        coarse_of = np.full(self.matrix.shape[0] + 1, -1)
+        coarse_of[self._outer] = dofs[corner_of].reshape(self._outer.shape)
+        fine = np.flatnonzero(coarse_of[:-1] >= 0)
+        shape = (self.matrix.shape[0], np.count_nonzero(free))
+        values = sp.csr_array((np.ones(len(fine)), (fine, coarse_of[fine])), shape)
+        return self._unscaling @ values, Mesh(mesh.points[corners], {}, dofs)
+
+
+def _simplex_matrices(problem: Problem, shapes: Indices, factors: Floats, slots: Indices) -> Floats:
+    strains = problem.shapes[shapes].reshape(*shapes.shape, -1, slots.shape[1])
+    pieces = strains.transpose(0, 1, 3, 2) @ strains * factors[..., None, None]
+    whole = np.zeros((len(shapes), slots.max() + 1, slots.max() + 1))
+    for piece, own in enumerate(slots):
+        whole[:, own[:, None], own] += pieces[:, piece]
+    return whole

@@ -1,0 +1,1 @@
+"""Multigrid for BᵀB: one cycle, and the hierarchies that it runs on."""

@@ -1,1 +1,0 @@
-"""Solves with the stiffness matrices BᵀB and A(E)."""

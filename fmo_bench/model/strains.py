@@ -1,8 +1,0 @@
-"""How a symmetric tensor is written as a vector."""
-
-SHEAR_FACTORS = {"mandel": 0.5**0.5, "paper": 0.5}
-"""On ∂u_a/∂x_b + ∂u_b/∂x_a, by convention."""
-STRAIN_COMPONENTS = {
-    2: [(0, 0), (1, 1), (0, 1)],
-    3: [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)],
-}

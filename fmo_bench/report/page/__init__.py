@@ -1,1 +1,0 @@
-"""The HTML page: its template, style sheet and script."""

@@ -1,0 +1,1 @@
+"""The conic formulations, and the outside solvers that are given them."""

@@ -1,0 +1,1 @@
+"""Dual averaging: the paper's three variants, and one with restarts."""

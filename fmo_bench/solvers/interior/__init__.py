@@ -1,0 +1,1 @@
+"""`interior`: a primal–dual interior-point method."""

@@ -1,0 +1,97 @@
+"""`interior`: a primal–dual interior-point method with one sparse factorisation a step."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fmo_bench.certificate.iterate import Iterate
+from fmo_bench.kernels.blocks import Blocks
+from fmo_bench.model.problem import Problem
+from fmo_bench.solvers.base import EVERY_FEATURE, FACTORISATION, Settings, Solver
+from fmo_bench.solvers.estimate import estimate
+from fmo_bench.solvers.interior.algebra import Algebra, CoupledSystem
+from fmo_bench.solvers.interior.newton import CentralPath, Newton, Point
+
+# The share of the way to the boundary that a step takes.
+STEP_SHARE = 0.9
+# A second corrector is kept unless it shortens the step to less than this share.
+ACCEPTED_SHARE = 0.9
+# Below this complementarity, relative to the objective, or this step, rounding has taken over.
+LEAST_GAP, LEAST_STEP = 1e-13, 1e-6
+
+
+class InteriorPoint(Solver):
+    """`interior`: Mehrotra's method on the nonlinear program in E. See docs/theory/solvers.md."""
+
+    default_max_iter = 200
+    first_checkpoint = 4
+    checkpoint_spacing = 2
+    problem_features = EVERY_FEATURE
+    takes_standard_terms = True
+    threaded_by = "numba"
+    step_growth = FACTORISATION
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        self._algebra = Algebra(Blocks(problem, settings.threads))
+        self._system = CoupledSystem(self._algebra.blocks)
+        guess = estimate(self._algebra.operator)
+        self._path = CentralPath(self._algebra, guess)
+        self._point = self._path.start
+        self._algebra.flops += guess.flops
+        self.flops = self._algebra.flops
+
+    def advance(self, steps: int) -> int:
+        taken = 0
+        while taken < steps and not self.finished:
+            taken += 1
+            try:
+                with np.errstate(all="ignore"):  # a breakdown shows as a step that is no number
+                    self._step()
+            except np.linalg.LinAlgError:
+                self.finished = True
+        self.flops = self._algebra.flops + self._system.flops
+        return taken
+
+    def _step(self) -> None:
+        """Mehrotra's predictor and corrector, and a second corrector for the nonlinear terms."""
+        path, point = self._path, self._point
+        newton, gap = Newton(self._algebra, self._system, path, point), path.complementarity(point)
+        predictor = newton.direction(0.0)
+        length = min(predictor.longest_step, 1.0)
+        centring = (
+            min(path.complementarity(point.stepped(length, predictor.change)) / gap, 1.0) ** 2
+        )
+        mu = centring * gap / path.total_weight
+        corrector = newton.direction(mu, predictor, length)
+        length = min(STEP_SHARE * corrector.longest_step, 1.0)
+        second = newton.direction(mu, corrector, length)
+        if (second_length := min(STEP_SHARE * second.longest_step, 1.0)) >= ACCEPTED_SHARE * length:
+            corrector, length = second, second_length
+        stepped = point.stepped(length, corrector.change)
+        if sound := _is_finite(stepped):
+            self._point = stepped
+        self.finished = (
+            not sound or length < LEAST_STEP or gap < LEAST_GAP * abs(point.objective[0])
+        )
+
+    def iterate(self) -> Iterate:
+        point = self._point
+        design = self._algebra.blocks.unpack_design(self._path.design(point))
+        return Iterate(design, point.displacements, (point.row_prices @ self._path.rows)[1:])
+
+    def notes(self, objective: float | None) -> Mapping[str, Any]:
+        system = self._system
+        return {
+            "linear_solver": "CHOLMOD",
+            "linear_solves": system.solves,
+            "seconds_linear": system.seconds,
+            "seconds_factor": system.factor_seconds,
+            "flops_factor": system.factor_flops,
+        }
+
+
+def _is_finite(point: Point) -> bool:
+    return all(math.isfinite(part.sum()) for part in point)

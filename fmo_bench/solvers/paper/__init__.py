@@ -1,1 +1,0 @@
-"""Parameters, bounds and operation counts of the paper's scheme."""

@@ -1,0 +1,1 @@
+"""`split`: Douglas–Rachford splitting on the stresses."""

@@ -1,0 +1,270 @@
+"""The loop of `split`: cycles of relaxed steps, with updates of λ, p and H between them.
+
+With a penalty p, a diagonal scaling H and a fixed M ⪰ BᵀHB, one step is
+
+    Z_j  = S_j + pH B u_j
+    E    = (material step on Σ λ_j Z_j Z_jᵀ, with every bound raised by pH) − pH
+    S_j⁺ = Z_j − pH (E + pH)⁻¹ Z_j
+    u_j⁺ = u_j + M⁻¹ (f_j − Bᵀ(2S_j⁺ − S_j)) / p
+
+and (S, u) moves `RELAXATION` times the way to (S⁺, u⁺). docs/theory/solvers.md gives the reasons.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fmo_bench.certificate.iterate import Iterate
+from fmo_bench.kernels.blocks import drain
+from fmo_bench.model.arrays import Floats
+from fmo_bench.model.formulations import Totals
+from fmo_bench.model.problem import Problem
+from fmo_bench.solvers.base import EVERY_FEATURE, Settings, next_goal
+from fmo_bench.solvers.estimate import estimate
+from fmo_bench.solvers.preconditioned import BoundEstimator, PreconditionedSolver
+from fmo_bench.solvers.split.kernels import (
+    CHANGE,
+    COMPLIANCE,
+    COST,
+    ROTATIONS,
+    StepSizes,
+    Stresses,
+    splitting_flops,
+    step_sizes,
+    step_stresses,
+)
+from fmo_bench.solvers.split.updates import (
+    MultiplierUpdate,
+    Polishing,
+    ReferenceIterate,
+    updated_penalty,
+)
+
+RELAXATION = 1.85
+# In units of the first estimate's typical trace. A warm start has less far to go.
+FIRST_PENALTY, WARM_PENALTY = 3.0, 0.6
+# A cycle lasts at least this many steps, and at most this share of the steps so far.
+SHORTEST_CYCLE, LONGEST_SHARE = 4, 0.03
+# It ends sooner once the multipliers' error is this many times that of the stresses.
+SETTLED = 30.0
+# The penalty is updated after this many steps, or this share of the steps so far if that is more.
+UPDATE_STEPS, UPDATE_SHARE = 15, 0.15
+# The design seems good enough once its error is this share of the tolerance.
+FINISHING_SHARE = 0.5
+# The eigenproblems' tolerance, as a share of the gap.
+EIGEN_SHARE = 1e-3
+
+
+class Bound(NamedTuple):
+    """The solver's estimate of a lower bound, and what would prove it."""
+
+    value: float
+    displacements: Floats
+    multipliers: Floats
+
+
+class Splitting(PreconditionedSolver):
+    """Over-relaxed Douglas–Rachford splitting on the stresses."""
+
+    problem_features = EVERY_FEATURE
+    watches_gap = True
+    first_rescaling = UPDATE_STEPS
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        blocks, guess = self.blocks, estimate(self.operator, settings.start)
+        self._state = Stresses(
+            current=guess.stresses,
+            design=guess.design,
+            axes=blocks.new_axes(needed=not blocks.elements.rank_one),
+            multipliers=guess.multipliers,
+            scaling=self.scaling,
+            trial=blocks.per_part(problem.L, blocks.rows),
+            load_sums=blocks.per_part(problem.L, 2),
+            sums=blocks.per_part(2),
+        )
+        self._displacements = guess.displacements
+        share = WARM_PENALTY if settings.start else FIRST_PENALTY
+        self._penalty = share * guess.typical_stiffness
+        self._multiplier_update = MultiplierUpdate(problem.L, guess.usual_multiplier)
+        self._form = problem.form
+        self._bounds = BoundEstimator(self.operator, guess.stiffness, self.scaling)
+        self._gap, self._upper = 0.1, math.inf
+        self._goal = next_goal(1.0, settings.tol)
+        self._best = Bound(-math.inf, guess.displacements, guess.multipliers)
+        self._reference, self._polishing = ReferenceIterate(blocks.new_field()), Polishing()
+        self._restarted = self._updated = 0
+        self._restart_due = False
+        self.counted_flops = guess.flops
+        self.rescale(guess.design)
+        self.flops = self.counted_flops
+
+    def advance(self, steps: int) -> int:
+        start, self.ripe = self.steps, False
+        while self.steps < start + steps and not self.ripe:
+            if self._polishing.active:
+                self._polish()
+            else:
+                self._cycle()
+        self.flops = self.counted_flops + self._bounds.flops
+        return self.steps - start
+
+    def _sizes(self, penalty: float, relaxation: float) -> StepSizes:
+        designs = relaxation == 1.0 and self.steps >= self._polishing.ended
+        tolerance = EIGEN_SHARE * self._gap
+        return step_sizes(self.operator.elements, penalty, relaxation, tolerance, designs)
+
+    def _reflect(self, state: Stresses, step: StepSizes) -> Floats:
+        """Step the stresses; return f − Bᵀ(2S⁺ − S)."""
+        operator, source = self.operator, self.operator.source(self._displacements)
+        step_stresses(operator.elements, state, source, step, operator.buffers)
+        operator.collect(self.forces)
+        return np.subtract(self.problem.loads, self.forces, out=self.forces)
+
+    def _step(self, penalty: float, relaxation: float) -> tuple[Totals, Floats]:
+        """Take one step. Returns the totals of its design, and each load's ‖S⁺ − S‖² / p."""
+        problem, state, step = self.problem, self._state, self._sizes(penalty, relaxation)
+        change = self.solve_gram(self._reflect(state, step))
+        change *= relaxation / penalty
+        self._displacements += change
+        by_load, sums = drain(state.load_sums), drain(state.sums)
+        self.steps += 1
+        rotations = sums[ROTATIONS] * problem.m / self.blocks.lanes
+        self.counted_flops += splitting_flops(self.blocks, step, rotations)
+        self.counted_flops += 2 * self.operator.product_flops + 3 * problem.loads.size
+        return Totals(float(sums[COST]), by_load[:, COMPLIANCE]), by_load[:, CHANGE]
+
+    def _cycle(self) -> None:
+        """Take one step of a cycle, and restart if it was the last."""
+        totals, changes = self._step(self._penalty, 1.0 if self._restart_due else RELAXATION)
+        if self._restart_due:
+            self._restart(totals)
+        elif (length := self.steps - self._restarted) >= SHORTEST_CYCLE:
+            overdue = length >= LONGEST_SHARE * self.steps
+            self._restart_due = overdue or self._has_settled(totals, changes)
+
+    def _has_settled(self, totals: Totals, changes: Floats) -> bool:
+        """Whether the multipliers are now further off than the stresses are from a fixed point."""
+        form, multipliers = self._form, self._state.multipliers
+        shares = multipliers / multipliers.sum()
+        errors = form.compliance_ratios(multipliers, totals) - 1
+        errors[self._multiplier_update.on_floor & (errors < 0)] = 0.0
+        target = form.target_compliance(multipliers, totals)
+        return shares @ errors**2 > SETTLED * shares @ changes / target
+
+    def _imbalance(self, stresses: Floats) -> Floats:
+        self.counted_flops += self.operator.product_flops + 3 * self.problem.loads.size
+        return self.problem.loads - self.operator.forces(stresses)
+
+    def _restart(self, totals: Totals) -> None:
+        """Go on from the unrelaxed point with new multipliers and, now and then, new penalties."""
+        state, multipliers = self._state, self._state.multipliers
+        imbalance = self._imbalance(state.current)
+        # Corrected so, the compliances and the Lagrangian are right to second order.
+        corrected = totals.compliances + 2 * np.einsum("jn,jn->j", self._displacements, imbalance)
+        update_due = self.steps - self._updated >= max(UPDATE_STEPS, UPDATE_SHARE * self.steps)
+        if update_due:
+            self._update_penalty(
+                Totals(totals.cost, corrected), imbalance, self._form.objective(totals)
+            )
+        trusted = corrected.clip(totals.compliances / 2, 2 * totals.compliances)
+        compliance_ratios = self._form.compliance_ratios(multipliers, Totals(totals.cost, trusted))
+        revised = self._form.admissible(
+            self._multiplier_update.revise(multipliers, compliance_ratios, self._gap)
+        )
+        # Keeping √λ·u keeps Z in the elements that one load alone needs, and so their material.
+        self._displacements *= np.sqrt(multipliers / revised)[:, None]
+        multipliers[:] = revised
+        self._restarted, self._restart_due = self.steps, False
+        self.restarts += 1
+        if update_due:
+            self._reference.set(state.current, self._displacements, multipliers)
+            self.rescale(state.design)
+
+    def _update_penalty(self, corrected: Totals, imbalance: Floats, objective: float) -> None:
+        """Estimate the bounds, and from them set the penalty and decide on polishing."""
+        stresses, multipliers = self._state.current, self._state.multipliers
+        value = self._form.lagrangian(multipliers, corrected)
+        upper = self._bounds.upper(stresses, self.solve_gram(imbalance), multipliers)
+        gain, self._updated, self._upper = self._upper - upper, self.steps, upper
+        lower = self._lower()
+        if upper > 2 * objective:
+            return  # these stresses fit no design yet, so the errors say nothing
+        noise = 1e-12 * upper
+        ratio = (abs(value - lower) + noise) / (abs(upper - value) + noise)
+        if abs(upper - lower) > 100 * noise and math.isfinite(ratio):
+            distance_ratio = self._reference.distance_ratio(
+                self._bounds, stresses, self._displacements, multipliers
+            )
+            self._penalty = updated_penalty(self._penalty, ratio, distance_ratio)
+            # The share that slack loads keep can hold `upper` below `lower`. It must then shrink.
+            shrunk = self._gap / (2 if upper < self._best.value else 1)
+            self._gap = min(shrunk, self._estimated_gap)
+        if self._estimated_gap >= self.settings.tol:
+            finishing = (
+                min(abs(upper - value), abs(gain)) < FINISHING_SHARE * self.settings.tol * upper
+            )
+            self._polishing.consider(self.steps, finishing)
+
+    def _lower(self) -> float:
+        """Estimate the lower bound, keep the best one, and ask for a certificate when due."""
+        displacements, multipliers = self._displacements, self._state.multipliers
+        lower = self._bounds.lower(displacements, multipliers)
+        if lower > self._best.value:
+            self._best = Bound(lower, displacements.copy(), multipliers.copy())
+        if self.settings.tol and (gap := self._estimated_gap) < self._goal:
+            self.ripe, self._goal = True, next_goal(gap or self.settings.tol, self.settings.tol)
+        return lower
+
+    @property
+    def _estimated_gap(self) -> float:
+        return abs(1 - self._best.value / self._upper)
+
+    def _polish(self) -> None:
+        """Only the lower bound gains from these steps, so the iterate returns to the reference."""
+        multiple, relaxation = self._polishing.next_step()
+        self._step(multiple * self._penalty, relaxation)
+        self._updated += 1
+        self._restarted += 1
+        if not self._polishing.active or self.steps in self._polishing.bound_checks:
+            self._lower()
+        if not self._polishing.active:
+            self._state.current[:] = self._reference.stresses
+            self._displacements = self._reference.displacements(self._state.multipliers)
+
+    def iterate(self) -> Iterate:
+        """The point of the last penalty update, or if a cycle has run since, an unrelaxed step."""
+        state, stresses, bound = self._state, self._reference.stresses, self._best
+        if self._polishing.active:
+            bound = self._better(self._displacements)
+        elif self._updated != self.steps or not math.isfinite(bound.value):
+            stresses = state.current.copy()
+            forces = self._reflect(
+                state._replace(current=stresses), self._sizes(self._penalty, 1.0)
+            )
+            bound = self._better(
+                self._displacements + self.gram.precondition(forces) / self._penalty
+            )
+            state.load_sums.fill(0.0)
+            state.sums.fill(0.0)
+        if self.scaled:  # the certifier would balance them without regard to where the material is
+            correction = self.gram.precondition(self.problem.loads - self.operator.forces(stresses))
+            stresses = self._bounds.balanced(stresses, correction)
+        return Iterate(
+            design=self.blocks.unpack_design(state.design),
+            displacements=bound.displacements.copy(),
+            multipliers=bound.multipliers.copy(),
+            stresses=self.blocks.unpack_field(stresses),
+        )
+
+    def _better(self, displacements: Floats) -> Bound:
+        """These displacements, unless polishing has given better ones."""
+        multipliers, polished = self._state.multipliers, self._polishing.ended > 0
+        if polished and not self._bounds.lower(displacements, multipliers) > self._best.value:
+            return self._best
+        return Bound(math.nan, displacements, multipliers)
+
+    def notes(self, objective: float | None) -> Mapping[str, Any]:
+        return {**super().notes(objective), "tau": self._penalty / 2}

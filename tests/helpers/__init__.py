@@ -1,0 +1,1 @@
+"""What several tests share: cases, independent models, and ways to run the commands."""
