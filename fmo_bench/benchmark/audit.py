@@ -16,6 +16,8 @@ FEWEST_ROUNDED_DIGITS = 4
 
 
 class Fault(NamedTuple):
+    """A run whose figures cannot be right, and why."""
+
     kind: Literal["crossed", "gap", "reference", "refuted", "disputed"]
     row: Row
     text: str

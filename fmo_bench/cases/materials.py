@@ -16,6 +16,8 @@ from fmo_bench.support.errors import InputError, notice
 
 
 class _Rule(NamedTuple):
+    """The bounds on the trace in one region, and its tensor if that is fixed."""
+
     min_trace: float
     max_trace: float
     tensor: Floats | None = None

@@ -117,6 +117,8 @@ def _counts_or_arrays(value: Any, as_counts: Callable[[Any], Any]) -> Any:
 
 
 class MeshSource(Keys):
+    """The key `mesh`: a box, a file or arrays."""
+
     box: Annotated[list[Positive], Field(min_length=2, max_length=3)] | None = None
     points: Any = None
     cells: Annotated[list[Count] | None, WrapValidator(_counts_or_arrays)] = None
@@ -144,6 +146,8 @@ class MeshSource(Keys):
 
 
 class Where(Keys):
+    """The key `where`: a choice of nodes or cells."""
+
     x: Span | None = None
     y: Span | None = None
     z: Span | None = None
@@ -168,6 +172,8 @@ class Where(Keys):
 
 
 class Support(Keys):
+    """An entry of `supports`."""
+
     where: Where
     fix: Annotated[list[Axis], Field(min_length=1), BeforeValidator(listed)]
 
@@ -179,6 +185,8 @@ class Support(Keys):
 
 
 class Load(Keys):
+    """One part of a load case."""
+
     where: Where | None = None
     force: list[Number] | None = None
     traction: list[Number] | None = None
@@ -198,6 +206,8 @@ class Load(Keys):
 
 
 class TraceBounds(Keys):
+    """The bounds on the trace of E."""
+
     min_trace: NonNegative = 0.0
     max_trace: Bound = None
 
@@ -212,6 +222,8 @@ class TraceBounds(Keys):
 
 
 class Material(TraceBounds):
+    """The key `material`."""
+
     family: Annotated[Literal["free", "isotropic", "sheet"], BeforeValidator(lowered)] = "free"
     min_eigenvalue: NonNegative = 0.0
     young: Positive | None = None
@@ -231,11 +243,15 @@ class Material(TraceBounds):
 
 
 class Elastic(Keys):
+    """An isotropic material."""
+
     young: Positive
     poisson: Number
 
 
 class Region(TraceBounds):
+    """An entry of `regions`."""
+
     where: Where
     fixed: Elastic | None = None
     void: StrictBool = False
@@ -253,6 +269,8 @@ class Region(TraceBounds):
 
 
 class Compliance(Keys):
+    """The key `compliance`."""
+
     limit: Positive | list[Positive] | None = None
     factor: Positive | None = None
 
@@ -270,6 +288,8 @@ class Compliance(Keys):
 
 
 class BudgetKeys(Keys):
+    """The key `budget`."""
+
     cost: Positive | None = None
     fraction: Positive | None = None
     weights: list[NonNegative] | None = None

@@ -59,6 +59,7 @@ class Knapsack:
         self._capacities = weights[free] * (blocks.elements.max_trace - least_traces)[free]
 
     def least_cost(self, energy: float) -> float:
+        """A lower bound on the cost of any design that stores this energy."""
         lacking = energy - self._base_energy
         if not 0 < lacking < np.inf:
             return self._base_cost
@@ -69,6 +70,7 @@ class Knapsack:
         return self._base_cost + max(0.0, (lacking - self._surplus(cut_off)) / cut_off)
 
     def most_energy(self, cost: float) -> float:
+        """An upper bound on the energy that any design of this cost stores."""
         spare = cost - self._base_cost
         cut_off = _weighted_threshold(self._ratios, self._capacities, spare)
         return np.float64(self._base_energy + cut_off * spare + self._surplus(cut_off))

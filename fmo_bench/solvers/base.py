@@ -59,11 +59,9 @@ class Solver(ABC):
     1. The class is called with a `Problem` and its `Settings`. That is timed as the setup.
     2. `advance` is called, perhaps several times, until the next checkpoint. That is the solve.
     3. `iterate` is called, and the certifier turns its answer into a feasible design and a lower
-       bound.
-       That is timed as the certificate. Nothing that it finds goes back to the solver.
+       bound. That is timed as the certificate. Nothing that it finds goes back to the solver.
     4. `notes` is called, on no clock. The run ends if the certified gap is at most `settings.tol`,
-       a
-       limit is reached, or `finished` is set. Otherwise it goes on at 2.
+       a limit is reached, or `finished` is set. Otherwise it goes on at 2.
 
     A method that runs in one call does so in its first `advance`, sets `finished`, and returns its
     number of steps. An exception ends the run: `solve` raises it, and a suite records `error`.

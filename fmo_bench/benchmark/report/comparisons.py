@@ -143,7 +143,7 @@ def _pairs(rows: pd.DataFrame, rival: str, algebra: str) -> pd.DataFrame:
 
 
 def _score(ratio: pd.Series) -> pd.Series:
-    """1 for that of `da-simple` win, −1 for its loss, 0 for a draw, NaN if undecided."""
+    """1 where `da-simple` wins, −1 where it loses, 0 for a draw, NaN if undecided."""
     return ((ratio > DRAW).astype(float) - (ratio < 1 / DRAW)).where(ratio.notna())
 
 

@@ -25,6 +25,8 @@ class _Section(BaseModel):
 
 
 class RunSettings(_Section):
+    """The limits of a run, which a suite, a group or a solver may set."""
+
     tol: Annotated[Number, Field(ge=0, lt=1)] = 1e-3
     max_iter: Count | None = None
     time_limit: Positive | None = 60
@@ -51,6 +53,8 @@ class Reference(_Section):
 
 
 class CaseEntry(_Section):
+    """One of the `cases` of a group."""
+
     file: Name | None = None
     public: Name | None = None
     case: dict[str, Any] | None = None
@@ -78,6 +82,8 @@ class CaseEntry(_Section):
 
 
 class SolverEntry(RunSettings):
+    """One of the `solvers` of a group."""
+
     name: Name | None = None
     file: Name | None = None
     label: Name | None = None
@@ -99,6 +105,8 @@ class SolverEntry(RunSettings):
 
 
 class Group(_Section):
+    """Solvers that each run on all of some cases."""
+
     name: Name = "main"
     ladder: bool = False
     settings: RunSettings = RunSettings()
@@ -107,6 +115,8 @@ class Group(_Section):
 
 
 class Suite(_Section):
+    """A whole suite file."""
+
     format_version: Count = FORMAT_VERSION
     description: str = ""
     notes: list[str] = []

@@ -14,6 +14,8 @@ QUIET_STEPS = 3
 
 
 class Analysis(NamedTuple):
+    """How a design responds to each load."""
+
     displacements: NDArray
     """(L, N)."""
     compliances: NDArray

@@ -60,7 +60,7 @@ class Theory:
 
     @cached_property
     def _lipschitz(self) -> tuple[float, float]:
-        """L_E and L_x."""
+        """L_E and L_x: bounds on the norms of the gradients g_E and g_x."""
         problem = self._problem
         r, load = problem.min_eigenvalue, float(np.linalg.norm(problem.loads))
         strain = problem.gamma * self._gram_greatest
@@ -74,7 +74,7 @@ class Theory:
 
     @property
     def _sizes(self) -> tuple[float, float]:
-        """D_E and D_x."""
+        """D_E and D_x: the largest values of the two halves of the prox-function."""
         return float(self._room @ self._room) / 2, self._problem.L * self._eta**2 / 2
 
     def best_tau(self) -> float:
@@ -82,7 +82,7 @@ class Theory:
         return 1 / (1 + dual_slope / design_slope * math.sqrt(design_size / dual_size))
 
     def _joint(self, tau: float) -> tuple[float, float]:
-        """L and D in the norm that τ defines."""
+        """L and D: those two bounds for (E, x) together, in the norm that τ defines."""
         (design_slope, dual_slope), (design_size, dual_size) = self._lipschitz, self._sizes
         slope = math.sqrt(design_slope**2 / tau + dual_slope**2 / (1 - tau))
         return slope, tau * design_size + (1 - tau) * dual_size
