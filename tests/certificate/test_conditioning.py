@@ -20,10 +20,10 @@ from tests.helpers.ill_conditioned import (
     judged_run,
     neck_mesh,
 )
-from tests.helpers.paths import ROOT
+from tests.helpers.paths import DATA, ROOT
 from tests.helpers.problems import beam, compliances, known, random_design
 
-FAULTS = ROOT / "tests" / "certificate_faults"
+FAULTS = DATA / "ill_conditioned"
 pytestmark = pytest.mark.filterwarnings("error")
 
 
