@@ -1,28 +1,39 @@
-"""From cases to a report: snakemake --cores 8 [--config suite=NAME_OR_FILE mirror=DIR]"""
+"""From cases to a report: snakemake --cores 8 [--config suite=NAME_OR_FILE exclusive=true mirror=DIR]"""
+
+import sys
 
 from snakemake.exceptions import WorkflowError
 from snakemake.utils import min_version
 
+from fmo_bench.benchmark.workflow.graph import RunResources, missing_accounting, open_workflow
 from fmo_bench.support.errors import InputError
-from fmo_bench.benchmark.workflow.graph import open_workflow
 
 min_version("9.27")
 
 try:
-    graph = open_workflow(
-        config, main=workflow.is_main_process, dry=workflow.output_settings.dryrun
-    )
+    graph = open_workflow(config, workflow)
 except InputError as error:
     raise WorkflowError(str(error)) from None
 
 plan = graph.plan
-PROBLEMS = [plan.problem_file(case) for case in plan.cases]
-RECORDS = [plan.record_file(run) for run in plan.runs]
+needs = RunResources(plan, workflow)
+RESULTS, REPORT = plan.results, plan.report  # results/<suite> and reports/<suite>
 
-# With `exec` a job's parent is Snakemake itself, and the job ends when its parent does.
-JOB = "exec {graph.command:q} $PPID {log:q} {rule}"
+# The name of a case or a run ends in a digest of all that it depends on, so no date counts.
+CASES = [f"{RESULTS}/cases/{case}.npz" for case in plan.cases]
+RUNS = [f"{RESULTS}/runs/{run}.json" for run in plan.runs]
 
-# One timed job at a time, unless a profile gives each its own machine.
+# Jobs run in Snakemake's own environment, whose versions the plan has recorded. Each is started
+# with `exec`, so that its parent is Snakemake itself, and it ends when its parent does.
+ENVIRONMENT, PYTHON = sys.prefix, sys.executable
+
+
+resource_scopes:
+    physical_cores="local",
+
+
+workflow.register_resource("physical_cores", needs.cores)
+# One exclusive run at a time, unless a profile gives each its own machine.
 if "timed_jobs" not in workflow.global_resources.keys():
     workflow.register_resource("timed_jobs", 1)
 
@@ -38,9 +49,14 @@ include: "rules/report.smk"
 rule all:
     default_target: True
     input:
-        RECORDS,
+        RUNS,
         rules.tables.output,
         rules.report.output,
+
+
+onstart:
+    if message := missing_accounting(workflow):
+        raise WorkflowError(message)
 
 
 onerror:

@@ -1,14 +1,22 @@
 rule convert:
-    """Turn a case into solver arrays."""
+    """Turn a case into the arrays that solvers read."""
     input:
-        lambda wildcards: graph.downloads(wildcards.case),
+        download=lambda wildcards: graph.downloads(wildcards.case),
+        source=lambda wildcards: ancient(plan.cases[wildcards.case].file or []),
     output:
-        plan.problem_file("{case}"),
+        f"{RESULTS}/cases/{{case}}.npz",
     log:
-        plan.log_file("{case}"),
+        f"{RESULTS}/logs/{{case}}.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
+        physical_cores=1,
         mem_mb=4096,
         runtime=30,
+    params:
+        python=PYTHON,
+        plan=str(plan.file),
     shell:
-        JOB + " {wildcards.case:q}"
+        "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs convert {wildcards.case:q}"
+        " --plan {params.plan:q} --log {log:q} --parent $PPID"

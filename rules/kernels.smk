@@ -1,14 +1,21 @@
 rule kernels:
-    """Compile what the unfinished runs need, in one process because they share a cache."""
+    """Compile what the unfinished runs need, so that none of them has to."""
     input:
-        ancient(PROBLEMS),
+        cases=ancient(CASES),
     output:
-        plan.stamp("kernels"),
+        stamp=plan.stamp("kernels"),
     log:
-        plan.log_file("kernels"),
-    threads: 1
+        f"{RESULTS}/logs/kernels.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
     resources:
+        physical_cores=min(2, needs.cores),
         mem_mb=2048,
         runtime=40,
+    params:
+        python=PYTHON,
+        plan=str(plan.file),
     shell:
-        JOB
+        "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs kernels"
+        " --plan {params.plan:q} --log {log:q} --parent $PPID --cores {threads}"

@@ -3,13 +3,20 @@ rule report:
     input:
         rules.tables.output,
     output:
-        f"{plan.report}/index.html",
-        plan.stamp("report"),
+        page=report(f"{REPORT}/index.html", category="Report"),
+        stamp=plan.stamp("report"),
     log:
-        plan.log_file("report"),
+        f"{RESULTS}/logs/report.log",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
+        physical_cores=1,
         mem_mb=4096,
         runtime=30,
+    params:
+        python=PYTHON,
+        plan=str(plan.file),
     shell:
-        JOB
+        "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs report"
+        " --plan {params.plan:q} --log {log:q} --parent $PPID"

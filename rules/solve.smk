@@ -1,16 +1,25 @@
 rule solve:
-    """Measure one run. Its file's name covers its inputs, so their dates do not count."""
+    """Measure one run: with the machine to itself, or on physical cores of its own."""
     input:
-        lambda wildcards: ancient(graph.needs(wildcards.run)),
-        lambda wildcards: ancient(graph.waits_for(wildcards.run)),
+        case=lambda wildcards: ancient(graph.needs(wildcards.run)),
+        after=lambda wildcards: ancient(graph.waits_for(wildcards.run)),
     output:
-        plan.record_file("{run}"),
+        f"{RESULTS}/runs/{{run}}.json",
     log:
-        plan.log_file("{run}"),
-    threads: lambda wildcards: graph.threads(wildcards.run)
+        f"{RESULTS}/logs/{{run}}.log",
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: needs.threads(wildcards.run)
     resources:
-        mem_mb=lambda wildcards: graph.memory_mb(wildcards.run),
-        runtime=lambda wildcards: graph.minutes(wildcards.run),
-        timed_jobs=1,
+        physical_cores=lambda wildcards: needs.held_cores(wildcards.run),
+        mem_mb=lambda wildcards: needs.memory_mb(wildcards.run),
+        runtime=lambda wildcards: needs.minutes(wildcards.run),
+        timed_jobs=lambda wildcards: int(needs.is_exclusive(wildcards.run)),
+        slurm_extra=lambda wildcards: "--exclusive" * needs.is_exclusive(wildcards.run),
+    params:
+        python=PYTHON,
+        plan=str(plan.file),
     shell:
-        JOB + " {wildcards.run:q}"
+        "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs solve {wildcards.run:q}"
+        " --plan {params.plan:q} --log {log:q} --parent $PPID"
+        " --cores {threads} --memory-mb {resources.mem_mb}"

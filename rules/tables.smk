@@ -1,19 +1,26 @@
 rule tables:
-    """Collect the runs' records, and the best design of each case."""
+    """Verify the designs, and collect the runs and the best design of each case."""
     input:
-        RECORDS,
-        ancient(PROBLEMS),
+        runs=RUNS,
+        cases=ancient(CASES),
     output:
-        f"{plan.results}/runs.parquet",
-        f"{plan.results}/history.parquet",
-        f"{plan.results}/suite.json",
-        f"{plan.results}/designs.json",
-        plan.stamp("tables"),
+        runs=report(f"{RESULTS}/runs.parquet", category="Tables"),
+        history=report(f"{RESULTS}/history.parquet", category="Tables"),
+        suite=f"{RESULTS}/suite.json",
+        designs=f"{RESULTS}/designs.json",
+        stamp=plan.stamp("tables"),
     log:
-        plan.log_file("tables"),
-    threads: 1
+        f"{RESULTS}/logs/tables.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
     resources:
+        physical_cores=min(2, needs.cores),
         mem_mb=4096,
         runtime=20,
+    params:
+        python=PYTHON,
+        plan=str(plan.file),
     shell:
-        JOB
+        "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs tables"
+        " --plan {params.plan:q} --log {log:q} --parent $PPID --cores {threads}"

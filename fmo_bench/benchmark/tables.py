@@ -104,7 +104,9 @@ def _completed(table: pa.Table, columns: dict[str, type], path: str | Path) -> p
 
 
 def _migrated(table: pa.Table, columns: dict[str, type]) -> pa.Table:
-    """Tables without a `form` come from when there was only the paper's problem."""
+    """With the values that went without saying before a column existed."""
+    if "exclusive" in columns and "exclusive" not in table.column_names:
+        table = table.append_column("exclusive", pa.array([True] * len(table), pa.bool_()))
     if "form" in table.column_names:
         return table
     for name, value in {"form": "cost", "family": "free", "elements": "linear"}.items():

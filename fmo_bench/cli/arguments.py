@@ -125,6 +125,7 @@ def _run(add: Callable[..., Any]) -> None:
         help="default, smoke, classic, paper, sensitivity, scaling, refinement, public, or a file",
     )
     add("--cores", metavar="N", type=_count(MAX_THREADS), help="default: the cores available")
+    add("--exclusive", action="store_true", help="give every run the machine to itself")
     add("--mirror", metavar="DIR", help="a folder or URL that replaces downloads")
     add("--profile", metavar="NAME_OR_DIR", help="slurm, or a Snakemake profile of your own")
 

@@ -75,7 +75,9 @@ def run(arguments: Namespace) -> int:
     from fmo_bench.benchmark.workflow.engine import UNFINISHED, run_workflow
     from fmo_bench.benchmark.workflow.measure import read_record
 
-    plan = run_workflow(arguments.suite, arguments.cores, arguments.mirror, arguments.profile)
+    plan = run_workflow(
+        arguments.suite, arguments.cores, arguments.mirror, arguments.profile, arguments.exclusive
+    )
     if plan is None:
         print(f"fmo-bench: {UNFINISHED}", file=sys.stderr)
         return FAILED

@@ -101,6 +101,7 @@ RUNS_TABLE: dict[str, type] = {
     "unsupported": bool,
     "verified": bool,
     "time_limit": float,
+    "exclusive": bool,
     "peak_bytes": int,
     "floor_bytes": int,
     "calibration_seconds": float,

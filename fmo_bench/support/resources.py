@@ -23,7 +23,7 @@ SHARE_OF_FREE_MEMORY = 0.9
 # Reading the system's limits takes longer than most work of this size.
 UNCHECKED_BYTES = 2**20
 
-PROCESS = Path("/proc/self")
+PROCESS, PROCESSORS = Path("/proc/self"), Path("/sys/devices/system/cpu")
 
 
 def available_cores() -> int:
@@ -38,6 +38,17 @@ def available_cores() -> int:
     return cores
 
 
+def physical_cores() -> dict[int, set[int]]:
+    """The processors that this process may use, by the first processor of their physical core."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores: dict[int, set[int]] = {}
+    for processor in affinity(0) if affinity else range(psutil.cpu_count(logical=False) or 1):
+        siblings = system_text(PROCESSORS / f"cpu{processor}/topology/thread_siblings_list")
+        first = re.match(r"\d+", siblings)
+        cores.setdefault(int(first[0]) if first else processor, set()).add(processor)
+    return cores
+
+
 def available_memory() -> float:
     """Bytes that this process may still take, under the tightest of all limits on it."""
     used = psutil.Process().memory_info()
@@ -49,6 +60,11 @@ def available_memory() -> float:
     ]
     left = [limit - taken for limit, taken in limits if limit is not None]
     return max(0, min([psutil.virtual_memory().available, *headroom(), *left]))
+
+
+def limit_memory(size: int) -> None:
+    """Allow this process and its children at most that many bytes."""
+    os.environ[MEMORY_VARIABLE] = str(min(size, _setting(MEMORY_VARIABLE) or size))
 
 
 def _ulimit(kind: int) -> int | None:

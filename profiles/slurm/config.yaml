@@ -4,13 +4,13 @@ jobs: 32
 latency-wait: 60
 slurm-init-seconds-before-status-checks: 10
 
-# Timed jobs run side by side, each on a node of its own.
+# Exclusive runs go side by side, each on a node of its own.
 resources:
   timed_jobs: 32
-set-resources:
-  solve:
-    slurm_extra: "'--exclusive'"
-    # constraint: "'icelake'"   # one kind of node, so that timings can be compared
+
+# set-resources:
+#   solve:
+#     constraint: "'icelake'"   # one kind of node, so that timings can be compared
 
 # default-resources:
 #   slurm_account: "'project'"

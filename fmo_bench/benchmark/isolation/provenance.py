@@ -17,12 +17,14 @@ _PACKAGES = (
     *("fmo-bench", "numpy", "scipy", "numba", "llvmlite", "pyamg"),
     *("cvxopt", "cvxpy", "clarabel", "scs", "sdpa-python", "snakemake"),
 )
+# Read at once, since a job may then be pinned to a few.
+_CORES = available_cores()
 
 
 def provenance() -> dict[str, Any]:
     return {
         "cpu_model": _cpu_model(),
-        "cpu_count": available_cores(),
+        "cpu_count": _CORES,
         "memory_bytes": psutil.virtual_memory().total,
         "platform": f"{platform.system()} {platform.release()} {platform.machine()}",
         "packages": json.dumps(_versions()),

@@ -88,7 +88,7 @@ def started(task: Task) -> Iterator["Supervisor"]:
 
 def opening_row(task: Task) -> dict[str, Any]:
     """What is known of a run before it starts."""
-    asked = ("algebra", "threads", "tol", "max_iter", "time_limit")
+    asked = ("algebra", "threads", "tol", "max_iter", "time_limit", "exclusive")
     return {
         "solver": solver_label(task.solver),
         **{name: getattr(task, name) for name in asked},

@@ -28,6 +28,8 @@ class Task:
     max_iter: int | None = None
     time_limit: float | None = None
     memory_gib: float | None = None
+    exclusive: bool | None = None
+    """In a suite, whether it has the machine to itself."""
     options: dict[str, Any] = field(default_factory=dict)
     in_suite: bool = False
     """Also calibrate the machine, and measure the raw output at every checkpoint."""

@@ -1,6 +1,7 @@
 """The job that checks the stored designs, and gathers the runs' records into the suite's tables."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,10 @@ from fmo_bench.certificate.verifier.checks import verify_design
 from fmo_bench.formats.converted.case import describe_problem, load_problem
 from fmo_bench.formats.designs.npz import read_design, write_npz
 from fmo_bench.solving.columns import KEY_COLUMNS
+from fmo_bench.support.blas import blas_threads
 from fmo_bench.support.errors import TooLargeError
 from fmo_bench.support.files import write_text
+from fmo_bench.support.resources import available_cores
 
 INDEX_VERSION = 1
 """Of suite.json and designs.json."""
@@ -37,7 +40,9 @@ def collect(plan: Plan) -> None:
         rows[key] = row = {**sizes[run.case], **record["row"], **run.columns, "suite": plan.name}
         names = {column: row[column] for column in (*KEY_COLUMNS, "form")}
         history += [checkpoint | names for checkpoint in record["history"]]
-    best = {key: check_designs(plan, key, rows) for key in plan.cases}
+    with ThreadPoolExecutor(available_cores()) as pool, blas_threads(1):
+        found = pool.map(lambda case: check_designs(plan, case, rows), plan.cases)
+        best = dict(zip(plan.cases, found, strict=True))
     write_runs(rows.values(), plan.results / "runs.parquet")
     write_history(history, plan.results / "history.parquet")
     _write_json(plan, "suite", name=plan.name, description=plan.description, notes=plan.notes)

@@ -76,14 +76,17 @@ def run_suite(
 
 
 def run_workflow(
-    suite: str, cores: int | None, mirror: str | None = None, profile: str | None = None
+    suite: str,
+    cores: int | None,
+    mirror: str | None = None,
+    profile: str | None = None,
+    exclusive: bool = False,
 ) -> Plan | None:
     """Run Snakemake in this process, under the current folder. None if it did not finish."""
-    plan, ours = plan_suite(suite, mirror), bundled_folder()
+    plan, ours = plan_suite(suite, mirror, exclusive), bundled_folder()
     # In a file, since Snakemake would read a name given to --config as YAML.
-    _write(
-        plan, config := plan.work / "config.json", json.dumps({"suite": suite, "mirror": mirror})
-    )
+    config = plan.work / "config.json"
+    _write(plan, config, json.dumps({"suite": suite, "mirror": mirror, "exclusive": exclusive}))
     options = [
         f"--snakefile={ours / 'Snakefile'}",
         f"--workflow-profile={ours / 'profiles' / 'default'}",

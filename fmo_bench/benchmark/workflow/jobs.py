@@ -1,4 +1,4 @@
-"""The entry point of every job. Its arguments are PLAN PARENT LOG STAGE [KEY].
+"""The entry point of every job. The rules show its arguments.
 
 Each stage imports what it needs when it is called, since a suite starts hundreds of jobs.
 """
@@ -8,18 +8,20 @@ import sys
 import threading
 import time
 import traceback
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from fmo_bench.benchmark.isolation.processes import machine_lock
+from fmo_bench.benchmark.isolation.locks import machine_lock
 from fmo_bench.benchmark.workflow.freshness import Identity, Manifests
 from fmo_bench.benchmark.workflow.plan import DOWNLOADS, Plan
 from fmo_bench.support.errors import InputError
 from fmo_bench.support.files import atomic_path, refusal, write_text
 from fmo_bench.support.process import seldom_collecting
+from fmo_bench.support.resources import limit_memory
 
 _STAGES = {
     "fetch": ("prepare", "fetch_case"),
@@ -31,12 +33,27 @@ _STAGES = {
 }
 
 
-def main(plan_file: str, parent: str, log: str, stage: str, *key: str) -> int:
-    threading.Thread(target=_die_with, args=[int(parent)], daemon=True).start()
-    plan = Plan.load(plan_file)
+def _arguments() -> Namespace:
+    add = (parser := ArgumentParser()).add_argument
+    add("stage", choices=_STAGES)
+    add("key", nargs="?", default="", help="the case or the run")
+    add("--plan", required=True)
+    add("--log", required=True)
+    add("--parent", type=int, required=True, help="the process with which the job ends")
+    add("--cores", type=int, default=1)
+    add("--memory-mb", type=int)
+    return parser.parse_args()
+
+
+def main(job: Namespace) -> int:
+    threading.Thread(target=_die_with, args=[job.parent], daemon=True).start()
+    plan, stage, log = Plan.load(job.plan), job.stage, job.log
+    exclusive = stage == "solve" and plan.runs[job.key].settings["exclusive"]
+    if job.memory_mb:
+        limit_memory(job.memory_mb * 2**20)
     try:
-        with machine_lock(timed=stage == "solve"), _logging_to(log):
-            summary = _run(plan, stage, *key)
+        with machine_lock(None if exclusive else job.cores), _logging_to(log):
+            summary = _run(plan, stage, job.key)
     except Exception as error:
         if not (message := refusal(error, plan.results)):
             raise
@@ -54,7 +71,7 @@ def main(plan_file: str, parent: str, log: str, stage: str, *key: str) -> int:
     return 0
 
 
-def _run(plan: Plan, stage: str, key: str = "") -> str | None:
+def _run(plan: Plan, stage: str, key: str) -> str | None:
     """The job's file appears last, once its manifest is written."""
     module, function = _STAGES[stage]
     manifests = Manifests(plan.manifests, plan.versions)
@@ -118,4 +135,4 @@ def _logging_to(log: str) -> Iterator[None]:
 
 if __name__ == "__main__":
     with seldom_collecting():
-        sys.exit(main(*sys.argv[1:]))
+        sys.exit(main(_arguments()))

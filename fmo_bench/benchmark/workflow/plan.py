@@ -107,9 +107,6 @@ class SuiteFiles:
     def design_file(self, run: str) -> str:
         return f"{self.results}/runs/{run}.npz"
 
-    def log_file(self, job: str) -> str:
-        return f"{self.results}/logs/{job}.log"
-
     def fetch_stamp(self, public: str) -> str:
         return f"{self.work}/fetched/{public}"
 

@@ -36,11 +36,14 @@ def suite_files(name_or_file: str) -> SuiteFiles:
     return SuiteFiles(re.sub(r"[{}\x00-\x1f]|^\.", "_", find_suite(name_or_file).stem))
 
 
-def plan_suite(name_or_file: str, mirror: str | None = None) -> Plan:
-    """The plan of a bundled suite or a suite file. `mirror` replaces downloads."""
+def plan_suite(name_or_file: str, mirror: str | None = None, exclusive: bool = False) -> Plan:
+    """The plan of a bundled suite or a suite file.
+
+    `mirror` replaces downloads, and `exclusive` gives every run the machine to itself.
+    """
     path, files = find_suite(name_or_file), suite_files(name_or_file)
     suite = read_suite(path)
-    planner = _Planner(suite, path, files)
+    planner = _Planner(suite, path, files, exclusive)
     for index, group in enumerate(suite.groups):
         planner.add_group(group, f"{path}: groups[{index}]")
     runs = list(planner.runs.values())
@@ -65,8 +68,8 @@ def plan_suite(name_or_file: str, mirror: str | None = None) -> Plan:
 
 
 class _Planner:
-    def __init__(self, suite: Suite, path: Path, files: SuiteFiles) -> None:
-        self.suite, self.files = suite, files
+    def __init__(self, suite: Suite, path: Path, files: SuiteFiles, exclusive: bool) -> None:
+        self.suite, self.files, self.exclusive = suite, files, exclusive
         self.manifests = Manifests(files.manifests, installed_versions())
         self.folder = path.absolute().parent
         self.cases: dict[str, PlannedCase] = {}  # by name
@@ -140,6 +143,7 @@ class _Planner:
         settings = self.suite.settings_of(group, solver)
         repetitions = settings.pop("repetitions")
         settings |= {"algebra": solver.algebra, "options": solver.options}
+        settings["exclusive"] |= self.exclusive
         code = solver_origin(spec)
         for repetition in range(1, repetitions + 1):
             earlier: dict[str, str] = {}  # each problem's latest run

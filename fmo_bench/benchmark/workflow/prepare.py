@@ -4,9 +4,10 @@ import json
 import subprocess
 import sys
 import traceback
-from contextlib import chdir, suppress
+from contextlib import ExitStack, chdir, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from fmo_bench.benchmark.isolation.processes import child_environment, guarded, module_command
 from fmo_bench.benchmark.isolation.supervisor import WARM_UP_SECONDS
@@ -16,6 +17,7 @@ from fmo_bench.cases.sources import build, load
 from fmo_bench.formats.converted.case import describe_problem, save_problem
 from fmo_bench.model.problem import Problem
 from fmo_bench.support.errors import InputError
+from fmo_bench.support.resources import available_cores
 
 
 def fetch_case(plan: Plan, public: str) -> None:
@@ -61,15 +63,18 @@ def compile_kernels(plan: Plan) -> None:
         for key, run in plan.runs.items()
         if not plan.is_done(key)
     }
-    command = [
-        *module_command("fmo_bench.benchmark.workflow.prepare"),
-        json.dumps(sorted(wanted)),
-    ]
-    with (
-        guarded(command, stdin=subprocess.DEVNULL, env=child_environment(threads=1)) as compiler,
-        suppress(subprocess.TimeoutExpired),
-    ):
-        compiler.wait(WARM_UP_SECONDS)
+    # Plane and solid problems share few kernels, so each may have a process of its own.
+    orders = {each[0] for each in wanted}
+    shares = [{k} for k in orders] if available_cores() > 1 else [orders]
+    module = module_command("fmo_bench.benchmark.workflow.prepare")
+    options: dict[str, Any] = {"stdin": subprocess.DEVNULL, "env": child_environment(threads=1)}
+    with ExitStack() as running, suppress(subprocess.TimeoutExpired):
+        lists = [sorted(each for each in wanted if each[0] in share) for share in shares]
+        compilers = [
+            running.enter_context(guarded([*module, json.dumps(each)], **options)) for each in lists
+        ]
+        for compiler in compilers:
+            compiler.wait(WARM_UP_SECONDS)
 
 
 def _warm_up_each(wanted: list[tuple[int, str, str, str, int]]) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
 from fmo_bench.benchmark.isolation.provenance import source_tree
 from fmo_bench.benchmark.isolation.task import MAX_STEPS, MAX_THREADS
@@ -33,6 +33,7 @@ class RunSettings(_Section):
     memory_gib: Positive | None = None
     threads: Annotated[Count, Field(le=MAX_THREADS)] = 1
     repetitions: Annotated[Count, Field(le=1000)] = 1
+    exclusive: StrictBool = True
 
 
 class Reference(_Section):
