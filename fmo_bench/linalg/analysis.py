@@ -71,14 +71,15 @@ def unit_compliances(standard: Problem) -> Floats:
         return measured_gram(operator).compliances(standard)
 
 
-def solving_form(problem: Problem, renumber: bool = True) -> StandardForm:
+def solving_form(problem: Problem, renumber: bool = True, solves: bool = True) -> StandardForm:
     """The standard form in which the fixed cells are about as stiff as the design will be.
 
-    BᵀB then resembles A(E), and one penalty suits all elements.
+    BᵀB then resembles A(E), and one penalty suits all elements. That takes a solve with BᵀB, so
+    without `solves` they keep their own stiffness.
     """
     numbering = local_numbering(problem) if renumber else None
     standard = StandardForm(problem, numbering=numbering)
-    if problem.fixed is None:
+    if problem.fixed is None or not solves:
         return standard
     trial, form = standard.problem, standard.problem.form
     volume, (least, greatest) = trial.weights.sum(), trial.cost_range

@@ -36,21 +36,26 @@ from fmo_bench.model.renumbering import element_centres
 MAX_ITERATIONS = 300
 
 
-class GramSolver(ABC):
-    """A preconditioner M ⪰ BᵀB, and solves to any accuracy that are built on it."""
+class Preconditioner(ABC):
+    """A matrix M ⪰ BᵀB that is cheap to invert."""
 
     name: str
     setup_flops: float
     solve_flops: float
     """Of `precondition`, for one right side."""
-    quality: float
-    """The least eigenvalue of M⁻¹BᵀB that its own solves have met. It proves nothing."""
     rescaling_steps: float
     """The solver's steps that repay setting it up anew for another scaling of the elements."""
 
     @abstractmethod
     def precondition(self, right_sides: Floats) -> Floats:
         """M⁻¹ of each row of an array (any, N)."""
+
+
+class GramSolver(Preconditioner):
+    """A preconditioner, and solves with BᵀB to any accuracy that are built on it."""
+
+    quality: float
+    """The least eigenvalue of M⁻¹BᵀB that its own solves have met. It proves nothing."""
 
     @abstractmethod
     def solve(self, right_sides: Floats, energy: Floats) -> tuple[Floats, float]:

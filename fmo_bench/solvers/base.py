@@ -101,6 +101,8 @@ class Solver(ABC):
         True if another library does the work, so that its storage cannot be measured. Otherwise the
         column `auxiliary_bytes` adds up the NumPy arrays that the solver holds. An attribute
         `foreign_bytes` adds to that, and arrays in an attribute `problem_data` are left out.
+    solve_free : bool
+        True if no linear system may be solved for it, even in preparing its problem.
     takes_standard_terms : bool
         True for our own solvers, whose problem and answers are in the kernels' standard form.
     """
@@ -115,6 +117,7 @@ class Solver(ABC):
     takes_standard_terms: ClassVar[bool] = False
     threaded_by: ClassVar[str] = "blas"
     runs_outside: ClassVar[bool] = False
+    solve_free: ClassVar[bool] = False
     step_growth: ClassVar[Growth] = {}
 
     ripe: bool = False

@@ -1,5 +1,7 @@
 """A first guess of the optimum, from which the solvers take their scales and their start."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,11 +40,19 @@ class Estimate(NamedTuple):
     flops: float
 
 
-def estimate(operator: StrainOperator, start: Iterate | None = None) -> Estimate:
+Solve = Callable[[Floats], tuple[Floats, float]]
+"""From right sides (L, N) to about (BᵀB)⁻¹ of each, and the flops."""
+
+
+def estimate(
+    operator: StrainOperator, start: Iterate | None = None, solve: Solve | None = None
+) -> Estimate:
     """The material step on the least-norm stresses B(BᵀB)⁻¹f, or on those of a warm start."""
-    blocks, problem = operator.blocks, operator.blocks.problem
-    solver = gram_solver(blocks)
-    displacements, flops = solve_relative(solver, problem.loads, 1e-4)
+    blocks, problem, setup_flops = operator.blocks, operator.blocks.problem, 0.0
+    if solve is None:
+        solver = gram_solver(blocks)
+        solve, setup_flops = partial(solve_relative, solver, error=1e-4), solver.setup_flops
+    displacements, flops = solve(problem.loads)
     works = np.einsum("jn,jn->j", problem.loads, displacements)
     form, volume = problem.form, problem.weights.sum()
     cost, level = form.scales(form.uniform_objective(works, volume), problem.cost_range[0])
@@ -50,7 +60,7 @@ def estimate(operator: StrainOperator, start: Iterate | None = None) -> Estimate
         stresses = operator.strains(displacements, blocks.new_field())
         shares, reach = np.maximum(works / works.max(), LEAST_SHARE), MULTIPLIER_REACH
     else:
-        stresses, displacements, more = _warm_stresses(operator, start, displacements)
+        stresses, displacements, more = _warm_stresses(operator, start, displacements, solve)
         works, flops = np.einsum("jn,jn->j", problem.loads, displacements), flops + more
         shares = np.maximum(start.multipliers / start.multipliers.max(), LEAST_WARM_SHARE)
         reach = MULTIPLIER_RANGE
@@ -72,18 +82,18 @@ def estimate(operator: StrainOperator, start: Iterate | None = None) -> Estimate
         usual_multiplier=usual,
         stiffness=cost / volume,
         typical_stiffness=np.vdot(blocks.elements.weights, blocks.traces(design) ** 2) / cost,
-        flops=solver.setup_flops + flops + operator.product_flops + search.flops,
+        flops=setup_flops + flops + operator.product_flops + search.flops,
     )
 
 
 def _warm_stresses(
-    operator: StrainOperator, start: Iterate, cold: Floats
+    operator: StrainOperator, start: Iterate, cold: Floats, solve: Solve
 ) -> tuple[Floats, Floats, float]:
     """The start's E B u put in equilibrium with these loads, its u, and the flops."""
     blocks, loads = operator.blocks, operator.blocks.problem.loads
     assert start.displacements is not None and start.stresses is not None
     stresses = blocks.pack_field(start.stresses)
-    correction, flops = solve_relative(gram_solver(blocks), loads - operator.forces(stresses), 1e-4)
+    correction, flops = solve(loads - operator.forces(stresses))
     stresses += operator.strains(correction, blocks.new_field())
     # A load may have changed so much that it does no work on its old displacements.
     useful = np.einsum("jn,jn->j", loads, start.displacements) > 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.operators import StrainOperator, strain_operator
-from fmo_bench.linalg.gram import gram_solver, new_gram_solver
+from fmo_bench.linalg.gram import Preconditioner, gram_solver, new_gram_solver
 from fmo_bench.material.duality import lower_bound
 from fmo_bench.material.search import MaterialSearch
 from fmo_bench.model.arrays import Floats
@@ -37,7 +37,7 @@ class PreconditionedSolver(Solver):
         super().__init__(problem, settings)
         self.blocks = Blocks(problem, settings.threads)
         self.operator = strain_operator(self.blocks, settings.algebra)
-        self.gram = gram_solver(self.blocks)
+        self.gram = self.preconditioner(None)
         self.scaling = self.blocks.zeros() + 1.0
         """(block, lane): each element's weight in the matrix that `gram` solves with."""
         self.scaled = False
@@ -47,6 +47,12 @@ class PreconditionedSolver(Solver):
         self.steps = self.restarts = 0
         self.counted_flops = 0.0
         self._solves, self._seconds = 0, 0.0
+
+    def preconditioner(self, scaling: Floats | None) -> Preconditioner:
+        """M for the diagonal (m,) of H, or for H = I."""
+        if scaling is None:
+            return gram_solver(self.blocks)
+        return new_gram_solver(self.problem, self.blocks.parts, scaling)
 
     def solve_gram(self, right_sides: Floats) -> Floats:
         """M⁻¹ of each row, with its time and flops counted."""
@@ -71,7 +77,7 @@ class PreconditionedSolver(Solver):
         # Where the material is, the weights keep their size.
         scaling *= np.exp(np.vdot(costs, np.log(self.scaling / scaling)) / costs.sum())
         try:
-            gram = new_gram_solver(self.problem, blocks.parts, scaling.ravel()[: self.problem.m])
+            gram = self.preconditioner(scaling.ravel()[: self.problem.m])
         except TooLargeError:  # the weights only save steps, so the run goes on as it is
             self._next_rescaling = math.inf
             return

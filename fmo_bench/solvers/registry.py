@@ -27,6 +27,7 @@ BUILT_IN = {
     "da-weighted": "fmo_bench.solvers.dual_averaging.paper:WeightedAverages",
     "da-penalty": "fmo_bench.solvers.dual_averaging.paper:PenalisedAverages",
     "da-restart": "fmo_bench.solvers.dual_averaging.restart:RestartedAverages",
+    "pdhg": "fmo_bench.solvers.split.pdhg:HybridGradients",
     "split": "fmo_bench.solvers.split.solver:Splitting",
     "cholesky": "fmo_bench.solvers.cholesky:CholeskyBaseline",
     "interior": "fmo_bench.solvers.interior.solver:InteriorPoint",

@@ -190,7 +190,7 @@ class _Run:
         with self.clocks.running("setup"):
             # A new object, so no factorisation made for an earlier run shortens this one's setup.
             # Another library orders the unknowns for itself.
-            self.standard = solving_form(problem, renumber=not kind.runs_outside)
+            self.standard = solving_form(problem, not kind.runs_outside, not kind.solve_free)
         with self.clocks.running("certify"):
             self.certifier = Certifier(self.standard, settings.threads, settings.tol)
 

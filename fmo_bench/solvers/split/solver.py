@@ -1,40 +1,25 @@
 """The loop of `split`: cycles of relaxed steps, with updates of λ, p and H between them.
 
-With a penalty p, a diagonal scaling H and a fixed M ⪰ BᵀHB, one step is
-
-    Z_j  = S_j + pH B u_j
-    E    = (material step on Σ λ_j Z_j Z_jᵀ, with every bound raised by pH) − pH
-    S_j⁺ = Z_j − pH (E + pH)⁻¹ Z_j
-    u_j⁺ = u_j + M⁻¹ (f_j − Bᵀ(2S_j⁺ − S_j)) / p
-
-and (S, u) moves `RELAXATION` times the way to (S⁺, u⁺). docs/theory/solvers.md gives the reasons.
+step.py states the step, and docs/theory/solvers.md gives the reasons.
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fmo_bench.certificate.iterate import Iterate
-from fmo_bench.kernels.blocks import drain
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.formulations import Totals
 from fmo_bench.model.problem import Problem
-from fmo_bench.solvers.base import EVERY_FEATURE, Settings, next_goal
+from fmo_bench.solvers.base import Settings, next_goal
 from fmo_bench.solvers.estimate import estimate
-from fmo_bench.solvers.preconditioned import BoundEstimator, PreconditionedSolver
+from fmo_bench.solvers.preconditioned import BoundEstimator
 from fmo_bench.solvers.split.kernels import (
-    CHANGE,
-    COMPLIANCE,
-    COST,
-    ROTATIONS,
     StepSizes,
-    Stresses,
-    splitting_flops,
     step_sizes,
-    step_stresses,
 )
+from fmo_bench.solvers.split.step import StressSolver
 from fmo_bench.solvers.split.updates import (
     MultiplierUpdate,
     Polishing,
@@ -65,31 +50,19 @@ class Bound(NamedTuple):
     multipliers: Floats
 
 
-class Splitting(PreconditionedSolver):
+class Splitting(StressSolver):
     """Over-relaxed Douglas–Rachford splitting on the stresses."""
 
-    problem_features = EVERY_FEATURE
     watches_gap = True
     first_rescaling = UPDATE_STEPS
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
         blocks, guess = self.blocks, estimate(self.operator, settings.start)
-        self._state = Stresses(
-            current=guess.stresses,
-            design=guess.design,
-            axes=blocks.new_axes(needed=not blocks.elements.rank_one),
-            multipliers=guess.multipliers,
-            scaling=self.scaling,
-            trial=blocks.per_part(problem.L, blocks.rows),
-            load_sums=blocks.per_part(problem.L, 2),
-            sums=blocks.per_part(2),
-        )
-        self._displacements = guess.displacements
+        self._start_from(guess)
         share = WARM_PENALTY if settings.start else FIRST_PENALTY
         self._penalty = share * guess.typical_stiffness
         self._multiplier_update = MultiplierUpdate(problem.L, guess.usual_multiplier)
-        self._form = problem.form
         self._bounds = BoundEstimator(self.operator, guess.stiffness, self.scaling)
         self._gap, self._upper = 0.1, math.inf
         self._goal = next_goal(1.0, settings.tol)
@@ -97,7 +70,6 @@ class Splitting(PreconditionedSolver):
         self._reference, self._polishing = ReferenceIterate(blocks.new_field()), Polishing()
         self._restarted = self._updated = 0
         self._restart_due = False
-        self.counted_flops = guess.flops
         self.rescale(guess.design)
         self.flops = self.counted_flops
 
@@ -115,26 +87,6 @@ class Splitting(PreconditionedSolver):
         designs = relaxation == 1.0 and self.steps >= self._polishing.ended
         tolerance = EIGEN_SHARE * self._gap
         return step_sizes(self.operator.elements, penalty, relaxation, tolerance, designs)
-
-    def _reflect(self, state: Stresses, step: StepSizes) -> Floats:
-        """Step the stresses; return f − Bᵀ(2S⁺ − S)."""
-        operator, source = self.operator, self.operator.source(self._displacements)
-        step_stresses(operator.elements, state, source, step, operator.buffers)
-        operator.collect(self.forces)
-        return np.subtract(self.problem.loads, self.forces, out=self.forces)
-
-    def _step(self, penalty: float, relaxation: float) -> tuple[Totals, Floats]:
-        """Take one step. Returns the totals of its design, and each load's ‖S⁺ − S‖² / p."""
-        problem, state, step = self.problem, self._state, self._sizes(penalty, relaxation)
-        change = self.solve_gram(self._reflect(state, step))
-        change *= relaxation / penalty
-        self._displacements += change
-        by_load, sums = drain(state.load_sums), drain(state.sums)
-        self.steps += 1
-        rotations = sums[ROTATIONS] * problem.m / self.blocks.lanes
-        self.counted_flops += splitting_flops(self.blocks, step, rotations)
-        self.counted_flops += 2 * self.operator.product_flops + 3 * problem.loads.size
-        return Totals(float(sums[COST]), by_load[:, COMPLIANCE]), by_load[:, CHANGE]
 
     def _cycle(self) -> None:
         """Take one step of a cycle, and restart if it was the last."""
@@ -240,15 +192,8 @@ class Splitting(PreconditionedSolver):
         if self._polishing.active:
             bound = self._better(self._displacements)
         elif self._updated != self.steps or not math.isfinite(bound.value):
-            stresses = state.current.copy()
-            forces = self._reflect(
-                state._replace(current=stresses), self._sizes(self._penalty, 1.0)
-            )
-            bound = self._better(
-                self._displacements + self.gram.precondition(forces) / self._penalty
-            )
-            state.load_sums.fill(0.0)
-            state.sums.fill(0.0)
+            stresses, displacements = self._unrelaxed()
+            bound = self._better(displacements)
         if self.scaled:  # the certifier would balance them without regard to where the material is
             correction = self.gram.precondition(self.problem.loads - self.operator.forces(stresses))
             stresses = self._bounds.balanced(stresses, correction)
@@ -265,6 +210,3 @@ class Splitting(PreconditionedSolver):
         if polished and not self._bounds.lower(displacements, multipliers) > self._best.value:
             return self._best
         return Bound(math.nan, displacements, multipliers)
-
-    def notes(self, objective: float | None) -> Mapping[str, Any]:
-        return {**super().notes(objective), "tau": self._penalty / 2}
