@@ -32,6 +32,7 @@ BUILT_IN = {
     "cholesky": "fmo_bench.solvers.cholesky:CholeskyBaseline",
     "interior": "fmo_bench.solvers.interior.solver:InteriorPoint",
     "sdp": "fmo_bench.solvers.conic.sdp:ConicReference",
+    "clarabel": "fmo_bench.solvers.conic.clarabel:Clarabel",
     "sdpa": "fmo_bench.solvers.conic.sdpa:Sdpa",
 }
 # The modules of optional extras.

@@ -47,7 +47,9 @@ def test_bounds_hold_and_the_design_is_feasible(solver, case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("solver", [*sorted(BUILT_IN.keys() - {"sdpa"}), EXAMPLE], ids=solver_label)
+@pytest.mark.parametrize(
+    "solver", [*sorted(BUILT_IN.keys() - {"sdpa", "clarabel"}), EXAMPLE], ids=solver_label
+)
 def test_steps_depend_on_neither_checkpoints_nor_threads(solver):
     kind = find_solver(solver)
     problem = beam([40, 26] if solver in BUILT_IN and not kind.runs_outside else [4, 3])

@@ -20,6 +20,7 @@ from tests.helpers.problems import (
 )
 
 GENERAL = {"split": 1e-5, "cholesky": 1e-3, "sdp": 1e-5, "interior": 1e-7, "sdpa": 1e-5}
+GENERAL |= {"clarabel": 1e-5, "pdhg": 1e-3}
 EACH_SOLVER = pytest.mark.parametrize("solver", list(map(if_installed, GENERAL)))
 STEEL = {"young": 2.0, "poisson": 0.25}
 

@@ -1,10 +1,10 @@
-"""The dual as linear matrix inequalities, each of which touches one element's unknowns only.
+"""The dual as a conic program, each of whose cones touches one element's unknowns only.
 
 Its variables are v_j = λ_j u_j, the prices of the formulation's rows, and for each element the
-prices α and β of its trace bounds and the matrix Z that prices E ⪰ rI. docs/theory/solvers.md has
-the blocks.
+prices α and β of its trace bounds and the price Z of E ⪰ rI. docs/theory/solvers.md has the cones.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any
 
@@ -19,60 +19,52 @@ from fmo_bench.model.problem import Problem
 from fmo_bench.model.standard_form import least_eigenvalues
 from fmo_bench.solvers.estimate import Estimate
 
+Terms = tuple[Indices, Indices, Floats]
+"""The rows, the variables and the values of some entries of a matrix."""
 
-class DualProgram:
-    """Maximise gains · y, while constant + matrix y lies in a cone, in units near 1.
 
-    The cone is `signs` nonnegative numbers, then semidefinite matrices of the given `orders`,
-    each stored in full.
+class DualProgram(ABC):
+    """Maximise gains · y − ‖squared y‖², while constant + matrix y lies in a cone, in units near 1.
+
+    The cone is `signs` nonnegative numbers, then second-order cones of the given `lengths`, then
+    semidefinite matrices of the given `orders`, each stored in full.
     """
+
+    signs: int
+    squared: sp.csc_array | None = None
 
     def __init__(self, problem: Problem, guess: Estimate) -> None:
         self._problem, self._stiffness = problem, guess.stiffness
-        m, k = problem.m, problem.k
         self._shares, level, self._units = natural_units(problem, guess)
-        self._strain_unit = np.sqrt(guess.stiffness * m / (level * self._shares))
+        self._strain_unit = np.sqrt(guess.stiffness * problem.m / (level * self._shares))
         self._terms: list[tuple[ArrayLike, ...]] = []
         self._gains: list[Floats] = []
         self._length = 0
+        self.lengths: list[int] = []
+        self.orders: list[int] = []
         self._variables([0.0])  # stands for the number 1, so that constants are terms too
         self._add_prices()
-        capped, floored = self._trace_prices(1.0), self._trace_prices(-1.0)
-        owners, floor_prices = self._floor_prices()
-        order = k + problem.nig
-        self.orders = [order] * (problem.L * m)
-        self._blocks = self._rows(problem.L, m, order, order)
-        diagonals, corners = np.einsum("jiaa->jia", self._blocks), self._blocks[:, :, :k, :k]
-        self._add_price(diagonals[0, problem.designed, :k], 0)
-        for load, diagonal in enumerate(diagonals):
-            self._add_price(diagonal[:, k:], 1 + load)
-        for sign, (cells, prices) in ((1.0, capped), (-1.0, floored)):
-            self._add(diagonals[0, cells, :k], prices[:, None], sign)
-        self._add(corners[0, owners], floor_prices, -1.0)
-        for corner in corners[1:]:  # each further load takes its share from the first one's block
-            share = self._symmetric_variables(np.zeros(m))
-            self._add(corner, share, 1.0)
-            self._add(corners[0], share, -1.0)
-        self._add_strains()
-        if problem.family.generators is None:
-            designed = floor_prices[problem.designed[owners]]
-            self._add(self._rows(*designed.shape), designed, 1.0)
-            self.orders += [k] * len(designed)
+        squares = (problem.shapes**2).sum(axis=(1, 2))[problem.shape_of]
+        squares *= self._strain_unit[:, None] ** 2
+        self._sizes = np.sqrt(np.bincount(problem.dofs.ravel() + 1, squares.ravel())[1:])
+        """(N,): the norms of B's columns, by which the v_j are scaled."""
+        self._displacements = self._variables(
+            2 * problem.loads / self._units[1:, None] / self._sizes
+        )
+        self._add_cones()
         self._assemble()
+
+    @abstractmethod
+    def _add_cones(self) -> None: ...
+
+    @abstractmethod
+    def _design_and_stresses(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        """What the cone's multipliers hold, with each element in its own units."""
 
     def _variables(self, gains: ArrayLike) -> Indices:
         start = sum(map(len, self._gains))
         self._gains.append(np.ravel(gains))
         return start + np.arange(np.size(gains), dtype=np.int32).reshape(np.shape(gains))
-
-    def _symmetric_variables(self, gains: Floats) -> Indices:
-        """A k × k matrix for each gain, which is that of its trace."""
-        k = self._problem.k
-        row, column = np.tril_indices(k)
-        matrices = np.empty((len(gains), k, k), np.int32)
-        lower = self._variables(np.outer(gains, row == column))
-        matrices[:, row, column] = matrices[:, column, row] = lower
-        return matrices
 
     def _rows(self, *shape: int) -> Indices:
         rows = self._length + np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
@@ -97,44 +89,30 @@ class DualProgram:
         varying = row_prices[len(objectives) == 1 :]
         self._add(self._rows(len(varying), 1), np.arange(len(rows)), varying)
 
-    def _add_price(self, rows: Indices, total: int) -> None:
+    def _add_price(self, rows: Indices, total: int, factor: Floats | float = 1.0) -> None:
         for variable in np.flatnonzero(self._prices[total]):
-            self._add(rows, variable, self._prices[total, variable])
+            self._add(rows, variable, factor * self._prices[total, variable])
 
-    def _trace_prices(self, sign: float) -> tuple[Indices, Indices]:
-        problem = self._problem
-        bounds = problem.max_trace if sign > 0 else problem.min_trace
-        binding = np.isfinite(bounds) if sign > 0 else bounds > problem.k * problem.min_eigenvalue
-        cells = np.flatnonzero(binding & problem.designed).astype(np.int32)
+    def _bound_prices(self, bounds: Floats, sign: float) -> tuple[Indices, Indices]:
+        """The designed cells with a positive, finite bound, and its price: α for +1, β for −1."""
+        binding = (bounds > 0) & np.isfinite(bounds) & self._problem.designed
+        cells = np.flatnonzero(binding).astype(np.int32)
         prices = self._variables(-sign * (self._shares * bounds)[cells] / self._stiffness)
         self._add(self._rows(len(cells)), prices, 1.0)
         return cells, prices
 
-    def _floor_prices(self) -> tuple[Indices, Indices]:
-        """The cells that need a Z, and its variables. Z is free in a fixed cell."""
+    def _trace_floors(self) -> Floats:
+        """(m,): `min_trace` where the bound on the eigenvalues does not imply it, and else 0."""
         problem = self._problem
-        least, ranges = least_eigenvalues(problem), problem.family.ranges()
-        cells = np.flatnonzero((least > 0) | (ranges is not None)).astype(np.int32)
-        prices = self._symmetric_variables((self._shares * least)[cells] / self._stiffness)
-        designed = prices[problem.designed[cells]]
-        for rows in ranges or []:
-            self._add(self._rows(len(designed), 1, 1), designed, rows.T @ rows)
-        self.signs = self._length
-        return cells, prices
+        return problem.min_trace * (problem.min_trace > problem.k * problem.min_eigenvalue)
 
-    def _add_strains(self) -> None:
-        problem, k = self._problem, self._problem.k
-        units = np.repeat(self._strain_unit, problem.nig * k)
-        strain = sp.coo_array(sp.diags_array(units) @ problem.strain_matrix())
-        self._sizes = np.sqrt(np.bincount(strain.col, strain.data**2, problem.N))
-        self._displacements = self._variables(
-            2 * problem.loads / self._units[1:, None] / self._sizes
-        )
-        cell, point, axis = np.unravel_index(strain.row, (problem.m, problem.nig, k))
-        values = strain.data / self._sizes[strain.col]
-        for blocks, displacements in zip(self._blocks, self._displacements, strict=True):
-            self._add(blocks[cell, axis, k + point], displacements[strain.col], values)
-            self._add(blocks[cell, k + point, axis], displacements[strain.col], values)
+    def _strain_terms(self, rows: Indices, shapes: Floats, load: int, cells: Indices) -> Terms:
+        """In `rows` (cells, n), the product of each cell's matrix (shape, n, slot) with v_j."""
+        dofs = self._problem.dofs[cells]
+        values = shapes[self._problem.shape_of[cells]] * self._strain_unit[cells, None, None]
+        values /= self._sizes[dofs][:, None]
+        cell, row, slot = np.nonzero((abs(values) > 1e-14) & (dofs >= 0)[:, None])
+        return rows[cell, row], self._displacements[load, dofs[cell, slot]], values[cell, row, slot]
 
     def _assemble(self) -> None:
         values, rows, columns = map(np.concatenate, zip(*self._terms, strict=True))
@@ -145,16 +123,85 @@ class DualProgram:
         self.constant, self.matrix, self.gains = whole[:, :1], whole[:, 1:], gains[1:]
 
     def iterate(self, variables: Floats, multipliers: Floats) -> Iterate:
-        """From y, and from the cone's multipliers, which hold the design and the stresses."""
-        k, variables = self._problem.k, np.append(1.0, variables)
+        """From y, and from the cone's multipliers."""
+        variables = np.append(1.0, variables)
         prices = np.maximum(self._prices @ variables[: self._prices.shape[1]], 1e-30)
-        blocks = multipliers[self._blocks] / self._shares[:, None, None]
+        design, stresses = self._design_and_stresses(multipliers)
+        unit = (self._stiffness / self._shares)[:, None, None]
         return Iterate(
-            design=self._stiffness * blocks[0, :, :k, :k],
+            design=unit * design,
             displacements=variables[self._displacements] / self._sizes / prices[1:, None],
             multipliers=(prices / self._units)[1:],
-            stresses=-self._stiffness * blocks[:, :, k:, :k] / self._strain_unit[:, None, None],
+            stresses=-unit / self._strain_unit[:, None, None] * stresses,
         )
+
+
+class MatrixProgram(DualProgram):
+    """For free material: a semidefinite block [[S_j, B v_j], [·, λ_j I]] for each element and load.
+
+    An element's points are first combined into as few as give the same Σ (B v)(B v)ᵀ.
+    """
+
+    def _add_cones(self) -> None:
+        problem = self._problem
+        m, k, count = problem.m, problem.k, len(problem.shapes)
+        capped = self._bound_prices(problem.max_trace, 1.0)
+        floored = self._bound_prices(self._trace_floors(), -1.0)
+        least = least_eigenvalues(problem)
+        owners = np.flatnonzero(least > 0)
+        floor_prices = self._symmetric_variables((self._shares * least)[owners] / self._stiffness)
+        self.signs = self._length
+        self._basis, points = row_space(problem.shapes.reshape(count, problem.nig, -1))
+        self._blocks = np.array([self._add_block(points, load) for load in range(problem.L)])
+        first, *others = self._blocks[:, :, :k, :k]
+        diagonal = np.einsum("iaa->ia", first)
+        self._add_price(diagonal[problem.designed], 0)
+        for sign, (cells, prices) in ((1.0, capped), (-1.0, floored)):
+            self._add(diagonal[cells], prices[:, None], sign)
+        self._add(first[owners], floor_prices, -1.0)
+        for corner in others:  # each further load takes its share from the first one's
+            share = self._symmetric_variables(np.zeros(m))
+            self._add(corner, share, 1.0)
+            self._add(first, share, -1.0)
+        designed = floor_prices[problem.designed[owners]]  # in a fixed cell, Z is free
+        self._add(self._rows(*designed.shape), designed, 1.0)
+        self.orders += [k] * len(designed)
+
+    def _add_block(self, points: Floats, load: int) -> Indices:
+        m, k = self._problem.m, self._problem.k
+        order = k + points.shape[1]
+        block, strains = (
+            self._rows(m, order, order),
+            points.reshape(len(points), (order - k) * k, -1),
+        )
+        self.orders += [order] * m
+        self._add_price(np.einsum("iaa->ia", block)[:, k:], 1 + load)
+        for side in (block, block.transpose(0, 2, 1)):
+            rows = side[:, k:, :k].reshape(m, -1)
+            self._add(*self._strain_terms(rows, strains, load, np.arange(m, dtype=np.int32)))
+        return block
+
+    def _symmetric_variables(self, gains: Floats) -> Indices:
+        """A k × k matrix for each gain, which is that of its trace."""
+        k = self._problem.k
+        row, column = np.tril_indices(k)
+        matrices = np.empty((len(gains), k, k), np.int32)
+        lower = self._variables(np.outer(gains, row == column))
+        matrices[:, row, column] = matrices[:, column, row] = lower
+        return matrices
+
+    def _design_and_stresses(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        k, blocks = self._problem.k, multipliers[self._blocks]
+        return blocks[0, :, :k, :k], self._basis[self._problem.shape_of] @ blocks[:, :, k:, :k]
+
+
+def row_space(matrices: Floats) -> tuple[Floats, Floats]:
+    """Matrices (any, n, columns) as orthonormal bases times as few rows as their largest rank."""
+    basis, values, rows = np.linalg.svd(matrices, full_matrices=False)
+    rank = int((values > 1e-10 * values[:, :1]).sum(axis=1).max())
+    if rank == matrices.shape[1]:  # as they are, they may be sparser
+        return np.broadcast_to(np.eye(rank), (len(matrices), rank, rank)), matrices
+    return basis[:, :, :rank], values[:, :rank, None] * rows[:, :rank]
 
 
 def without_idle_loads(problem: Problem) -> Problem:
