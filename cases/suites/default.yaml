@@ -1,10 +1,10 @@
 description: >-
-  Every solver on small 2-D, 3-D and multi-load cases, and the cost of a step on a short ladder.
+  The solvers on small 2-D, 3-D and multi-load cases, and the cost of a step on a short ladder.
 notes:
-  - All but the reference get the same time, and the paper's methods their best parameters for the gap.
+  - All but the outside solvers get the same time, and the paper's methods their best parameters for the gap.
   - Each run is measured once and the ladder is short. The scaling suite gives firmer exponents.
 # max_iter lifts the solvers' own step limits, so that each gets the same time.
-settings: {tol: 1e-4, time_limit: 5, max_iter: 1000000000}
+settings: {tol: 1e-3, time_limit: 2, max_iter: 1000000000, exclusive: false}
 groups:
   - name: accuracy
     cases:
@@ -13,12 +13,11 @@ groups:
       - {file: ../block.yaml, reference: {optimum: 10.66991}}
       - ../bracket.yaml
     solvers:
-      - {name: sdp, time_limit: 30}  # the reference must finish on a slow machine too
-      - sdpa
+      - {name: clarabel, time_limit: 30}  # an outside solver gives no result before it ends
       - interior
       - split
       - cholesky
-      - da-restart
+      - pdhg
       - da-simple
       - da-weighted
       - {name: da-penalty, options: &for-the-gap {nu_scale: 0.01}}
@@ -30,26 +29,34 @@ groups:
       - {name: da-simple, algebra: dense}
       - {name: da-penalty, algebra: dense, options: *for-the-gap}
       - {name: cholesky, algebra: dense}
+      - da-restart
+      - {name: sdp, time_limit: 30}
+      - {name: sdpa, time_limit: 30}
 
   - name: step-2d
-    ladder: true
-    settings: {tol: 0, time_limit: 30}
+    settings: &steps {tol: 1e-12, time_limit: 30, exclusive: true}
     cases:
-      - name: cantilever-16x8
-        case: &cantilever
-          mesh: {box: [16, 8], cells: [16, 8]}
+      - &plane-24
+        name: plane-24x12
+        case: &plane
+          mesh: {box: [2, 1], cells: [24, 12]}
           supports: [{where: {x: 0}, fix: [x, y]}]
-          loads: [[{where: {x: 16}, force: [0, -1]}]]
+          loads: [[{where: {x: 2, y: [0.25, 0.75]}, traction: [0, -1]}]]
           material: {min_eigenvalue: 0.001, min_trace: 0.003, max_trace: 3}
           compliance: {factor: 3}
-      - {name: cantilever-30x15, case: {mesh: {box: [16, 8], cells: [30, 15]}, <<: *cantilever}}
-      - {name: cantilever-36x18, case: {mesh: {box: [16, 8], cells: [36, 18]}, <<: *cantilever}}
-      - {name: cantilever-44x22, case: {mesh: {box: [16, 8], cells: [44, 22]}, <<: *cantilever}}
-      - {name: cantilever-54x27, case: {mesh: {box: [16, 8], cells: [54, 27]}, <<: *cantilever}}
+      - &plane-30 {name: plane-30x15, case: {mesh: {box: [2, 1], cells: [30, 15]}, <<: *plane}}
+      - &plane-40 {name: plane-40x20, case: {mesh: {box: [2, 1], cells: [40, 20]}, <<: *plane}}
+      - &plane-50 {name: plane-50x25, case: {mesh: {box: [2, 1], cells: [50, 25]}, <<: *plane}}
     solvers:
-      - {name: da-simple, max_iter: 1000}
-      - {name: da-simple, algebra: dense, max_iter: 10}
-      - {name: da-penalty, max_iter: 50}
-      - {name: da-penalty, algebra: dense, max_iter: 3}
-      - {name: cholesky, max_iter: 20}
-      - {name: cholesky, algebra: dense, max_iter: 2}
+      - {name: da-simple, algebra: dense, max_iter: 32}
+      - {name: da-penalty, algebra: dense, max_iter: 2}
+  - name: step-2d
+    settings: *steps
+    cases:
+      - *plane-24
+      - *plane-50
+      - &plane-100 {name: plane-100x50, case: {mesh: {box: [2, 1], cells: [100, 50]}, <<: *plane}}
+      - &plane-200 {name: plane-200x100, case: {mesh: {box: [2, 1], cells: [200, 100]}, <<: *plane}}
+    solvers:
+      - {name: da-simple, max_iter: 256}
+      - {name: da-penalty, max_iter: 4}

@@ -17,8 +17,9 @@ notes:
     without the penalty than bmat (1).
   - >-
     Dense runs have a short time limit, which stops the larger ones before 5,000 steps. Dense and
-    sparse runs take the same steps.
-settings: {tol: 0, max_iter: 5000, time_limit: 120}
+    sparse runs take the same steps. Dense runs have the machine to themselves, since the speed of
+    its memory decides their time.
+settings: {tol: 0, max_iter: 5000, time_limit: 120, exclusive: false}
 groups:
   - name: table-1
     cases:
@@ -60,7 +61,7 @@ groups:
       - name: da-simple
         label: da-simple for feasibility
         options: {eta_scale: 10, design_step_scale: 0.5, dual_step_scale: 100}
-      - {name: da-simple, algebra: dense, time_limit: 12}
+      - {name: da-simple, algebra: dense, time_limit: 12, exclusive: true}
   - name: table-2
     cases:
       - &tight-cantilever-16 {file: ../paper/tight-cantilever-16.yaml, reference: {paper_table: 2, paper_name: bmat1 (1), paper_cpu_seconds: 41.89, paper_penalty_cpu_seconds: 63}}
@@ -76,8 +77,8 @@ groups:
     solvers:
       - da-simple
       - da-penalty
-      - {name: da-simple, algebra: dense, time_limit: 12}
-      - {name: da-penalty, algebra: dense, time_limit: 12}
+      - {name: da-simple, algebra: dense, time_limit: 12, exclusive: true}
+      - {name: da-penalty, algebra: dense, time_limit: 12, exclusive: true}
   - name: certified
     settings: {max_iter: null, time_limit: 30}
     cases: [

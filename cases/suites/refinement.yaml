@@ -2,7 +2,7 @@ description: >-
   One cantilever on finer and finer meshes, with every kind of element.
 notes:
   - The wall and the traction on the free end have a finite extent, so the continuous optimum exists.
-settings: {tol: 1e-4, time_limit: 600}
+settings: {tol: 1e-4, time_limit: 600, exclusive: false}
 groups:
   - name: refinement
     solvers: [split]

@@ -11,7 +11,7 @@ notes:
     At a factor of 1000 the least material allowed is feasible, and so optimal. The certified gap is
     then zero whatever the method does, and only its own design tells anything.
   - Runs take a fixed number of steps, so no result here depends on the machine's speed.
-settings: {tol: 0, max_iter: 5000, time_limit: 120}
+settings: {tol: 0, max_iter: 5000, time_limit: 120, exclusive: false}
 groups:
   - name: sensitivity-tuning
     cases: [../paper/corner-96.yaml, ../paper/bridge-100.yaml, ../paper/tight-cantilever-16-l2.yaml]

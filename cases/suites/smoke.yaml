@@ -23,6 +23,8 @@ groups:
       - {name: split, max_iter: 1000}
       - {name: sdp, tol: 1e-4}
       - {name: sdpa, tol: 1e-6}
+      - {name: clarabel, tol: 1e-6}
+      - {name: pdhg, max_iter: 2000}
       - {name: interior, max_iter: 8}
   - name: solid
     cases:

@@ -26,8 +26,10 @@ from fmo_bench.support.resources import (
 
 _CONFIG_KEYS = ("suite", "mirror", "exclusive")
 # Snakemake's options that only look at the workflow. It tells a Snakefile of none of them.
-_LOOKING = ("--dag", "--d3dag", "--rulegraph", "--filegraph", "--lint", "--list", "--report")
-_LOOKING += ("--summary", "--detailed-summary", "--print-compilation")
+_LOOKING = (
+    *("--dag", "--d3dag", "--rulegraph", "--filegraph", "--lint", "--list", "--report"),
+    *("--summary", "--detailed-summary", "--print-compilation"),
+)
 # Beside its run, a job on a cluster holds two copies of Snakemake and the run's supervisor.
 _CLUSTER_MEMORY_MB, _SNAKEMAKE_MB, _SUPERVISOR_MB = 4096, 512, 256
 _START_UP_MINUTES, _UNLIMITED_MINUTES = 10, 24 * 60
