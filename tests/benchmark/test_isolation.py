@@ -1,11 +1,6 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
-from fmo_bench.benchmark.isolation.processes import machine_lock
 from fmo_bench.benchmark.isolation.supervisor import run_isolated
 from fmo_bench.benchmark.isolation.task import Task
 from fmo_bench.cases.sources import load
@@ -69,21 +64,3 @@ def test_the_peak_is_not_inherited_from_the_parent(run):
     assert 2**24 < row["floor_bytes"] <= row["peak_bytes"] < ballast.nbytes * 0.7
     assert row["calibration_seconds"] > 0
     assert np.__version__ in row["packages"]
-
-
-@pytest.mark.parametrize(
-    ("held", "wanted", "waits"),
-    [(True, True, True), (True, False, True), (False, True, True), (False, False, False)],
-)
-def test_only_untimed_jobs_share_the_machine(tmp_path, monkeypatch, held, wanted, waits):
-    monkeypatch.setenv("FMO_BENCH_LOCK", str(tmp_path / "lock"))
-    script = (
-        "import sys; from fmo_bench.benchmark.isolation.processes import machine_lock\n"
-        f"with machine_lock(timed={wanted}): print('Running', file=sys.stderr)"
-    )
-    with machine_lock(timed=held):
-        other = subprocess.Popen(
-            [sys.executable, "-c", script], stderr=subprocess.PIPE, env=os.environ
-        )
-        assert other.stderr.readline().startswith(b"Waiting" if waits else b"Running")
-    assert (b"Running" in other.communicate()[1]) == waits

@@ -1,11 +1,10 @@
 import csv
 
-import numpy as np
 import pytest
 from scipy.sparse.linalg import splu
 
 from fmo_bench.benchmark.workflow.suite import read_suite
-from fmo_bench.cases.sources import build, load
+from fmo_bench.cases.sources import load
 from tests.helpers.paths import ROOT
 
 SUITES = ROOT / "cases" / "suites"
@@ -50,17 +49,15 @@ def test_every_case_is_also_solved_to_a_certified_gap(cases):
     assert [entry.file for entry in certified.cases] == [entry.file for entry, _ in cases]
 
 
-@pytest.mark.parametrize("name", ["step-2d", "step-3d"])
-def test_dense_ladders_are_long_enough_to_fit_an_exponent(name):
-    for solver in ("da-simple", "da-penalty", "cholesky"):
-        problems = [
-            build(entry.case)
-            for group in groups("scaling", name)
-            if any((s.name, s.algebra) == (solver, "dense") for s in group.solvers)
+@pytest.mark.parametrize(("algebra", "span"), [("dense", 10), ("sparse", 1000)])
+def test_step_ladders_are_long_enough_to_settle_an_exponent(algebra, span):
+    for solver in ("da-simple", "da-penalty"):
+        cells = {
+            tuple(entry.case["mesh"]["cells"])
+            for group in groups("scaling", "step-2d")
+            if any((s.name, s.algebra) == (solver, algebra) for s in group.solvers)
+            and group.settings.repetitions > 1
             for entry in group.cases
-        ]
-        N = np.array([problem.N for problem in problems])
-        assert len(set(N)) >= 4 and N.min() >= 1000 and N.max() > 4.5 * N.min()
-        # The paper's counts assume that m is proportional to N.
-        growth = np.polyfit(np.log(N), np.log([problem.m for problem in problems]), 1)[0]
-        assert growth == pytest.approx(1, abs=0.15)
+        }
+        unknowns = [2 * across * (up + 1) for across, up in cells]
+        assert len(cells) >= 8 and max(unknowns) >= span * min(unknowns)

@@ -12,14 +12,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fmo_bench.benchmark.report.content import Chart, Section, Table, unmarked
 from fmo_bench.benchmark.report.evidence import Evidence
 from fmo_bench.benchmark.report.sections.accuracy import accuracy
-from fmo_bench.benchmark.report.sections.answer import answer, standings
+from fmo_bench.benchmark.report.sections.answer import answer
 from fmo_bench.benchmark.report.sections.certified import certified
 from fmo_bench.benchmark.report.sections.convergence import convergence
 from fmo_bench.benchmark.report.sections.designs import designs
 from fmo_bench.benchmark.report.sections.method import failures, limitations, method, notes, record
 from fmo_bench.benchmark.report.sections.paper import paper
 from fmo_bench.benchmark.report.sections.refinement import refinement
+from fmo_bench.benchmark.report.sections.schemes import schemes
 from fmo_bench.benchmark.report.sections.sensitivity import sensitivity
+from fmo_bench.benchmark.report.sections.standings import standings
 from fmo_bench.benchmark.report.sections.step_costs import scaling
 from fmo_bench.benchmark.report.stored import Results, load_results
 from fmo_bench.benchmark.report.table_files import csv_table, latex_document, latex_table
@@ -29,8 +31,8 @@ from fmo_bench.support.errors import counted
 from fmo_bench.support.files import write_text
 
 SECTIONS = (
-    *(answer, notes, standings, sensitivity, refinement, paper, scaling, certified, accuracy),
-    *(convergence, designs, failures, method, limitations, record),
+    *(answer, notes, schemes, standings, sensitivity, refinement, paper, scaling, certified),
+    *(accuracy, convergence, designs, failures, method, limitations, record),
 )
 _MANIFEST = "manifest.json"
 

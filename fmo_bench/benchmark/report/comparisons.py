@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fmo_bench.benchmark.report.fits import step_runs
-from fmo_bench.benchmark.report.tolerances import TOLERANCES, best_attempts
+from fmo_bench.benchmark.report.stored import Results
+from fmo_bench.benchmark.report.tolerances import TOLERANCES, best_attempts, limit_met
 from fmo_bench.benchmark.report.wording import (
     between,
     listed,
@@ -21,7 +22,6 @@ SCHEME = "da-simple"
 RIVALS = ("da-penalty", "cholesky")
 ALGEBRAS = ("dense", "sparse")
 DRAW = 1.1  # times within this factor of each other are a draw
-CANNOT_SAY = "the data cannot say"
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,10 @@ class PairwiseComparison:
     answer: str
     """Whether `da-simple` wins, and from what size."""
     evidence: str
+    decided: bool = True
 
 
-_NOT_RUN = PairwiseComparison(f"{CANNOT_SAY} (not run side by side)", "")
+_NOT_RUN = PairwiseComparison("not run side by side", "", decided=False)
 
 
 PairwiseComparisons = dict[tuple[str, float | None], dict[str, PairwiseComparison]]
@@ -66,7 +67,7 @@ def measure_name(tolerance: float | None) -> str:
 def step_ratios(runs: pd.DataFrame, rival: str, algebra: str) -> pd.DataFrame:
     """By case: `ratio` is the time of the rival's step over that of `da-simple`."""
     rows = step_runs(runs, "dimension")
-    keys = ["case", "solver", "label", "algebra", "threads", "machine", "dimension", "N"]
+    keys = ["case", "problem", "solver", "label", "algebra", "threads", "machine", "dimension", "N"]
     medians = rows[rows["step_seconds"] > 0].groupby(keys)["step_seconds"].median().reset_index()
     pairs = _pairs(medians, rival, algebra)
     return pairs.assign(ratio=pairs["step_seconds_rival"] / pairs["step_seconds"])
@@ -79,7 +80,8 @@ def step_comparison(runs: pd.DataFrame, rival: str, algebra: str) -> PairwiseCom
     pairs["score"] = _score(pairs["ratio"])
     clauses = []
     for dimension, part in pairs.groupby("dimension"):
-        ratios = part.groupby("N")["ratio"].median()
+        longest = part.groupby("problem")["N"].nunique().idxmax()
+        ratios = part[part["problem"] == longest].groupby("N")["ratio"].median()
         ends = [
             f"{rounded(ratios[n])} times as long at N = {whole(n)}" for n in ratios.index[[0, -1]]
         ]
@@ -107,8 +109,32 @@ def tolerance_comparison(
     if pairs["score"].notna().any():
         return PairwiseComparison(_answer(pairs), _tolerance_evidence(pairs, rival))
     arrived = [n for n, t in ((SCHEME, ours), (rival, theirs)) if np.isfinite(t).any()]
-    why = f"{listed(arrived)} got there, but ran longer" if arrived else "neither got there"
-    return PairwiseComparison(f"{CANNOT_SAY} ({why})", _tolerance_evidence(pairs, rival))
+    limits = listed(limit_met(run) for run in pairs.itertuples())
+    why = (
+        f"{listed(arrived)} got there, but ran longer" if arrived else f"neither got there {limits}"
+    )
+    return PairwiseComparison(why, _tolerance_evidence(pairs, rival), decided=False)
+
+
+def equal_time_gaps(results: Results) -> pd.DataFrame:
+    """By case and algebra: the gaps of the paper's two schemes after the same `seconds`.
+
+    That is the shorter run's time, which the other may overrun by no more than a draw. A scheme
+    with no certificate by then has a gap of 1.
+    """
+    runs = results.solves[results.solves["seconds"] > 0].sort_values("repetition", kind="stable")
+    pairs = pd.concat(_pairs(runs, RIVALS[0], algebra) for algebra in ALGEBRAS)
+    seconds = pairs[["seconds", "seconds_rival"]].min(axis=1)
+
+    def gap_after(run: str, time: float) -> float:
+        points = pd.concat([results.checkpoints(run), runs[runs["run"] == run]])
+        return min([1.0, *points.loc[points["seconds"] <= DRAW * time, "gap"].dropna()])
+
+    gaps = {
+        f"gap{side}": list(map(gap_after, pairs[f"run{side}"], seconds)) for side in ("", "_rival")
+    }
+    pairs = pairs.assign(seconds=seconds, **gaps)
+    return pairs.sort_values(["algebra", "problem", "N"], ignore_index=True)
 
 
 def _tolerance_evidence(pairs: pd.DataFrame, rival: str) -> str:
@@ -169,6 +195,8 @@ def _answer_by_size(pairs: pd.DataFrame) -> str:
     if won.all():
         return "yes"
     sizes, others = pairs.loc[won, "N"], pairs.loc[~won, "N"]
+    if pairs["problem"].nunique() > 1:  # sizes of unrelated problems show no threshold
+        return f"on {won.sum()} of {len(pairs)} cases"
     if (sizes > others.max()).any():
         return f"yes from N = {whole(sizes[sizes > others.max()].min())}"
     if sizes.max() < others.min():

@@ -46,6 +46,16 @@ def case_bounds(runs: pd.DataFrame) -> pd.DataFrame:
     return bounds.sort_values("N", kind="stable")
 
 
+def distances(results: Results) -> pd.DataFrame:
+    """Cases × series: each one's best objective over the best lower bound of any run, less 1."""
+    runs, bounds = results.solves, results.runs.groupby("case")["lower_bound"].max()
+    excess = runs["objective"] / runs["case"].map(bounds.where(bounds > 0)).astype(float) - 1
+    best = runs.assign(excess=excess).groupby(["case", "series"])["excess"].min().unstack()
+    return best.reindex(
+        index=runs.sort_values("N")["case"].unique(), columns=runs["series"].unique()
+    )
+
+
 def alerts(runs: pd.DataFrame) -> list[Text]:
     """What a reader must know before trusting any figure."""
     bounds = case_bounds(runs)

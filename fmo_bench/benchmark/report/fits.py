@@ -11,11 +11,10 @@ from scipy.special import stdtrit
 
 from fmo_bench.solvers.registry import BUILT_IN, declared_growth, find_solver
 
-SMALLEST_N = 900  # "about 1,000": below it, fixed overheads hide the growth
+SMALLEST_N = 500  # below it, fixed overheads hide the growth
 SMALLEST_MEMORY = 2**20  # less than this above the floor is the allocator's noise
-AGREEMENT = 0.2
+AGREEMENT = 0.2  # a theory gives only the leading term, so an exact fit need not hold it
 WIDEST_MARGIN = 0.3
-ROUNDING = 1e-9
 FEWEST_SIZES = 4
 MEASURES = {
     "step_flops": "flops per step",
@@ -57,11 +56,11 @@ class Fit:
             return "no theory"
         fitted, (least, most) = self.exponent, self.theory
         near = least - AGREEMENT <= fitted.value <= most + AGREEMENT
-        if fitted.low <= most + ROUNDING and least - ROUNDING <= fitted.high:
-            narrow = fitted.high - fitted.low <= 2 * WIDEST_MARGIN
-            return "agrees" if near and narrow else "too uncertain"
-        side = "below theory" if fitted.value < least else "above theory"
-        return f"slightly {side}" if near else side
+        if near and fitted.high - fitted.low <= 2 * WIDEST_MARGIN:
+            return "agrees"
+        if near or (fitted.low <= most and least <= fitted.high):
+            return "too uncertain"
+        return "below theory" if fitted.value < least else "above theory"
 
 
 def fit_exponent(sizes: ArrayLike, costs: ArrayLike) -> Exponent | None:
@@ -113,3 +112,17 @@ def fit_all(runs: pd.DataFrame) -> list[Fit]:
                 where = (run["series"], run["dimension"], ", ".join(source), measure)
                 fits.append(Fit(*where, list(medians.index), exponent, expected))
     return fits
+
+
+def longest_ladders(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    """For each dimension, the rows of the one problem with the most sizes, if it has two.
+
+    Sizes of unrelated problems do not belong on one axis.
+    """
+    chosen = []
+    for _, alike in rows[rows["dimension"] != "unknown"].groupby("dimension"):
+        problems = [each for _, each in alike.groupby("problem")]
+        best = max(problems, key=lambda each: (each["N"].nunique(), each["series"].nunique()))
+        if (best.groupby("series")["N"].nunique() > 1).any():
+            chosen.append(best)
+    return chosen

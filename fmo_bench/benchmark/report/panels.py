@@ -16,6 +16,8 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, NullLoc
 from numpy.typing import ArrayLike
 
 from fmo_bench.benchmark.report.fits import LADDER
+from fmo_bench.benchmark.report.tolerances import limit_met
+from fmo_bench.benchmark.report.wording import whole
 from fmo_bench.formats.designs.canvas import COLUMN, PAGE, new_figure, plot_text
 
 # Okabe and Ito's palette, less its yellow, and two colours of Paul Tol's.
@@ -25,52 +27,56 @@ _BUILT_IN = {
     "da-penalty": ("#D55E00", "s"),
     "cholesky": ("#E69F00", "D"),
     "da-restart": ("#CC79A7", "^"),
+    "pdhg": ("#882255", "d"),
     "split": ("#009E73", "P"),
     "interior": ("#332288", "*"),
+    "clarabel": ("#999933", "p"),
     "sdp": ("#000000", "X"),
     "sdpa": ("#777777", "h"),
 }
-# Colours from Paul Tol's muted palette, and markers that no built-in solver has.
+# For a user's solvers and for variants. Neighbours differ in both colour and marker.
+_SPARE_COLOURS = ("#EE3377", "#117733", "#8B4513", "#AA4499", "#33BBEE", "#CC3311", "#44AA99")
+_SPARE_MARKERS = ("<", ">", "H", "8", "o", "s", "^", "v")
 _SPARE = [
-    (colour, marker)
-    for marker in ("<", ">", "p", "d", "H", "8")
-    for colour in ("#882255", "#999933", "#117733", "#AA4499", "#44AA99", "#CC6677")
+    (_SPARE_COLOURS[n % len(_SPARE_COLOURS)], _SPARE_MARKERS[n % len(_SPARE_MARKERS)])
+    for n in range(len(_SPARE_COLOURS) * len(_SPARE_MARKERS))
 ]
-_DASHES: dict[str, list[Any]] = {
-    "sparse": ["-", (0, (1, 1)), (0, (6, 1, 1, 1)), (0, (1, 2.5))],
-    "dense": [(0, (3.5, 1.5)), (0, (2, 2.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (7, 3))],
-}
 
 Styles = dict[str, dict[str, Any]]
 
 
 def series_styles(runs: pd.DataFrame) -> Styles:
-    """Line properties by series. Dense runs are hollow; a solver's variants differ in dashes."""
-    looks = _solver_looks(sorted(set(runs["solver"])))
+    """Line properties by series. Dense runs are dashed and hollow.
+
+    A solver's plainest series has its colour and marker, and each variant gets a pair of its own.
+    """
+    ranked = runs.assign(variant=runs["label"] != runs["solver"])
+    ranked = ranked.sort_values(["variant", "threads", "series"]).drop_duplicates("series")
+    names = ranked["series"].where(ranked.duplicated(["solver", "algebra"]), ranked["solver"])
+    looks = _looks(sorted(set(ranked["solver"])) + sorted(set(names) - set(ranked["solver"])))
     styles = {}
-    for (solver, algebra), rows in runs.groupby(["solver", "algebra"], sort=False):
-        colour, marker = looks[solver]
-        dashes = _DASHES["dense" if algebra == "dense" else "sparse"]
-        plain_first = rows.assign(variant=rows["label"] != solver).sort_values(
-            ["variant", "threads", "series"]
-        )
-        for number, series in enumerate(plain_first["series"].unique()):
-            styles[series] = {
-                "color": colour,
-                "marker": marker,
-                "markerfacecolor": "white" if algebra == "dense" else colour,
-                "linestyle": dashes[number % len(dashes)],
-            }
+    for series, name, algebra in zip(ranked["series"], names, ranked["algebra"], strict=True):
+        (colour, marker), dense = looks[name], algebra == "dense"
+        styles[series] = {
+            "color": colour,
+            "marker": marker,
+            "markerfacecolor": "white" if dense else colour,
+            "linestyle": (0, (3.5, 1.5)) if dense else "-",
+        }
     return {series: styles[series] for series in runs["series"].unique()}
 
 
-def _solver_looks(solvers: list[str]) -> dict[str, tuple[str, str]]:
+def _looks(names: list[str]) -> dict[str, tuple[str, str]]:
+    """A name picks its own pair, unless another has that colour and there is one to spare."""
     looks = dict(_BUILT_IN)
-    for solver in solvers:
-        if solver not in looks:
-            start = zlib.crc32(solver.encode()) % len(_SPARE)
-            choices = _SPARE[start:] + _SPARE[:start]
-            looks[solver] = next((c for c in choices if c not in looks.values()), choices[0])
+    for name in names:
+        if name not in looks:
+            start = zlib.crc32(name.encode()) % len(_SPARE)
+            colours = {colour for colour, _ in looks.values()}
+            looks[name] = min(
+                _SPARE[start:] + _SPARE[:start],
+                key=lambda look: (look in looks.values(), look[0] in colours),
+            )
     return looks
 
 
@@ -117,14 +123,15 @@ class Panels:
         return not self._drawn
 
     def finish(self) -> Figure:
+        """Remove the panels that have nothing to show, and add the ticks and the legend."""
         for axes in self.axes.flat:
             if axes.lines:
                 _place_ticks(axes.xaxis)
                 _place_ticks(axes.yaxis)
             else:
-                axes.set(xticks=[], yticks=[])
-                if not axes.texts:
-                    axes.text(0.5, 0.5, "no data", ha="center", transform=axes.transAxes, c="0.4")
+                axes.remove()
+        if not self.figure.axes:
+            self.figure.text(0.5, 0.5, "No run has anything to show.", ha="center", c="0.4")
         self._add_legend()
         return self.figure
 
@@ -200,36 +207,46 @@ def _place_ticks(axis: Axis) -> None:
 
 
 SIZE_LABEL = "unknowns N"
-MOST_BOLD_LINES = 20
 
 
 def plot_costs(panels: Panels, axes: Axes, rows: pd.DataFrame, measure: str) -> None:
     """Medians by size, with bars over their range. Lines join only the sizes of one problem."""
-    ladders = rows.groupby(LADDER, sort=False)
-    crowded = ladders.ngroups > MOST_BOLD_LINES
-    look = {"linewidth": 0.5, "markersize": 2.5, "alpha": 0.8} if crowded else {}
-    for (series, *_), ladder in ladders:
+    for (series, *_), ladder in rows.groupby(LADDER, sort=False):
         costs = ladder.groupby("N")[measure].agg(["median", "min", "max"])
-        panels.line(axes, series, costs.index, costs["median"], markevery=None, **look)
+        panels.line(axes, series, costs.index, costs["median"], markevery=None)
         if len(spread := costs[costs["max"] > 1.05 * costs["min"]]):
             colour = panels.styles[series]["color"]
             axes.vlines(spread.index, spread["min"], spread["max"], colour, linewidth=0.6)
     axes.set_xlabel(SIZE_LABEL)
 
 
-def plot_tolerance(panels: Panels, axes: Axes, attempts: pd.DataFrame) -> None:
-    """Time to one tolerance. The series that never reached it are named, not left out."""
-    reached = attempts[np.isfinite(attempts["reached"])]
-    plot_costs(panels, axes, reached, "reached")
-    successful = set(reached["series"])
-    if never := [s for s in attempts["series"].unique() if s not in successful]:
-        footnote(axes, "Never reached by " + ", ".join(plot_text(s, 28) for s in never))
+def plot_tolerance(panels: Panels, axes: Axes, attempts: pd.DataFrame, cost: str) -> None:
+    """The cost of one tolerance. Where a series missed it, small print says so, with the limit."""
+    reached = np.isfinite(attempts["reached"])
+    plot_costs(panels, axes, attempts[reached], cost)
+    missed = attempts[~reached].sort_values("N").drop_duplicates("series")
+    notes = [
+        f"{plot_text(run.series, 20)} at N = {whole(run.N)} {limit_met(run)}"
+        for run in missed.itertuples()
+    ]
+    if notes and axes.lines:
+        footnote(axes, "Not reached by " + "; ".join(notes))
 
 
-def shows_growth(rows: pd.DataFrame) -> bool:
-    """Whether any series has two sizes of one problem; if not, a table says it better."""
-    return bool((rows.groupby(LADDER)["N"].nunique() > 1).any())
+def reference_slope(axes: Axes, sizes: pd.Series, costs: pd.Series, exponent: float) -> None:
+    """A thin line of that slope beside the larger half of a curve, labelled as a power of N."""
+    last = sizes.max()
+    ends = np.array([math.sqrt(sizes.min() * last), last])
+    heights = 3 * costs[sizes == last].median() * (ends / last) ** exponent
+    axes.plot(ends, heights, color="0.45", linewidth=0.6, linestyle=":")
+    power = f"{exponent:.2g}"
+    label = {"1": "N", "2": "N²", "3": "N³"}.get(power, f"N^{power}")
+    middle = np.sqrt([ends.prod(), heights.prod()])
+    axes.annotate(label, middle, (-2, 2), textcoords="offset points", ha="right", color="0.3")
 
 
-def dimensions(rows: pd.DataFrame) -> list[str]:
-    return sorted(set(rows["dimension"]) - {"unknown"})
+def ladder_title(rows: pd.DataFrame) -> str:
+    """The one problem whose sizes a panel shows."""
+    problem, dimension = rows.iloc[0][["problem", "dimension"]]
+    named = problem.lower().endswith(dimension.lower().replace("-", ""))
+    return dimension if named else f"{plot_text(problem, 20)} ({dimension})"

@@ -17,8 +17,16 @@ SENSITIVITY_GROUPS = tuple(
 )
 """Of the suite `sensitivity`, if they hold only the paper's solvers."""
 PAPER_SOLVERS = ("da-simple", "da-weighted", "da-penalty")
-OUTSIDE_SOLVERS = ("sdp", "sdpa")
-SOLVER_ORDER = (*PAPER_SOLVERS, "cholesky", "da-restart", "split", "interior", *OUTSIDE_SOLVERS)
+OUTSIDE_SOLVERS = ("clarabel", "sdp", "sdpa")
+SOLVER_ORDER = (
+    *PAPER_SOLVERS,
+    "cholesky",
+    "da-restart",
+    "pdhg",
+    "split",
+    "interior",
+    *OUTSIDE_SOLVERS,
+)
 CLOCKS = ["seconds_setup", "seconds_solve", "seconds_certify"]
 
 
@@ -32,6 +40,9 @@ class Results:
     """In display order. Missing numbers are NaN, missing text is empty, missing flags false."""
     history: pd.DataFrame
     designs: list[dict[str, str]]
+    """The best one of each case."""
+    run_designs: list[dict[str, str]]
+    """That of each run which kept one."""
 
     @property
     def solves(self) -> pd.DataFrame:
@@ -41,24 +52,29 @@ class Results:
     def checkpoints(self, run: str) -> pd.DataFrame:
         return self.history[self.history["run"] == run]
 
-    @property
-    def hardware_notice(self) -> str:
-        """To end the caption of whatever shows a time, since captions travel without the page."""
-        machines = self.runs["machine"].nunique()
-        return f" These timings come from {machines} different machines." if machines > 1 else ""
+    def timing_notice(self, rows: pd.DataFrame) -> str:
+        """To end the caption of these rows' times, since captions travel without the page."""
+        machines, shared = self.runs["machine"].nunique(), rows["shared"].astype(bool)
+        notice = f" These timings come from {machines} different machines." * (machines > 1)
+        which = "These" if shared.all() else "Some of these"
+        return notice + f" {which} runs shared the machine, on cores of their own." * int(
+            shared.any()
+        )
 
 
 def load_results(folder: Path) -> Results:
     stored = tables.read_runs(folder / "runs.parquet")
     runs = _plain(stored, tables.RUNS_TABLE)
     runs["disputed"] = stored["verified"].notna().to_numpy() & ~runs["verified"]
+    runs["shared"] = stored["exclusive"].notna().to_numpy() & ~runs["exclusive"]
     path = folder / "history.parquet"
     stored = tables.read_history(path) if path.exists() else pd.DataFrame()
     history = _plain(stored, tables.HISTORY_TABLE).sort_values("iterations", kind="stable")
     suite = _read_json(folder / "suite.json")
     suite.setdefault("name", next(iter(runs["suite"]), "") or folder.absolute().name)
-    designs = _read_json(folder / "designs.json").get("designs", [])
-    return Results(folder, suite, _derive(runs), history, designs)
+    index = _read_json(folder / "designs.json")
+    designs, run_designs = (index.get(key, []) for key in ("designs", "runs"))
+    return Results(folder, suite, _derive(runs, history), history, designs, run_designs)
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -83,10 +99,11 @@ def _plain(stored: pd.DataFrame, columns: dict[str, type]) -> pd.DataFrame:
         finite = np.where(np.isfinite(numbers), numbers, np.nan)
         plain[name] = pd.Series(numbers == 1 if columns[name] is bool else finite)
     frame = pd.DataFrame(plain)
-    return frame.assign(seconds=frame[CLOCKS].sum(axis=1, min_count=1))
+    work = frame["flops"] + frame["flops_setup"].fillna(0)
+    return frame.assign(seconds=frame[CLOCKS].sum(axis=1, min_count=1), work=work)
 
 
-def _derive(runs: pd.DataFrame) -> pd.DataFrame:
+def _derive(runs: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
     runs = runs.assign(position=range(len(runs)))
     # A run that never started knows less of its case than the others do.
     for size in ("m", "N", "L", "k", "nig"):
@@ -109,13 +126,29 @@ def _derive(runs: pd.DataFrame) -> pd.DataFrame:
     worked = (runs["iterations"] > 0) & ~runs["status"].isin(["error", "memory_limit", "skipped"])
     # The clock of an outside solver's iterations holds its own setup too.
     steps = runs["iterations"].where(worked & ~runs["solver"].isin(OUTSIDE_SOLVERS))
-    runs["step_seconds"] = runs["seconds_solve"] / steps
+    runs["step_seconds"] = _step_seconds(runs.assign(iterations=steps), history)
     runs["step_flops"] = runs["flops"] / steps
     runs["step_flops_paper"] = runs["flops_paper"] / steps
     runs["memory"] = (runs["peak_bytes"] - runs["floor_bytes"]).clip(lower=0).where(worked)
     rank = {name: place for place, name in enumerate(SOLVER_ORDER)}
     runs["rank"] = [rank.get(solver, len(rank)) for solver in runs["solver"]]
     return runs.sort_values(["rank", "series", "N", "case", "repetition"], ignore_index=True)
+
+
+def _step_seconds(runs: pd.DataFrame, history: pd.DataFrame) -> pd.Series:
+    """The mean time of a step. A run that times steps counts only their later half or so.
+
+    The first ones come one at a time between certificates, which leave the caches cold. On a
+    small mesh that fixed cost would hide the growth.
+    """
+    halves = history["run"].map(runs.drop_duplicates("run").set_index("run")["iterations"] / 2)
+    early = history[history["iterations"] <= halves.astype(float)].groupby("run").last()
+    skipped = {
+        name: runs["run"].map(early[name]).astype(float).where(runs["times_steps"]).fillna(0)
+        for name in ("seconds_solve", "iterations")
+    }
+    seconds, steps = (runs[name] - values for name, values in skipped.items())
+    return seconds / steps
 
 
 def _series_names(runs: pd.DataFrame) -> list[str]:

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from fmo_bench.benchmark.report.stored import Results
+from fmo_bench.benchmark.report.wording import whole
 
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6)
 SHIFT = 0.1  # seconds; differences among times below it count for little
@@ -15,7 +17,7 @@ FEWEST_CASES = 5  # for a profile or a median
 # More time would not have helped these runs.
 _FINAL_OUTCOMES = ("memory_limit", "inaccurate", "wrong")
 _DESCRIPTION = [
-    *("solver", "label", "algebra", "threads", "machine"),
+    *("solver", "label", "algebra", "threads", "machine", "shared"),
     *("problem", "times_steps", "dimension", "m", "N", "L"),
 ]
 
@@ -23,8 +25,9 @@ _DESCRIPTION = [
 def tolerance_times(results: Results) -> pd.DataFrame:
     """One row for each tolerance, group, case and series, with medians over the repetitions.
 
-    `reached` is the time to the tolerance, infinite for a failure. `attempted` is false where the
-    run was told to stop at a looser gap. `lasted` is how long it is known not to have got there.
+    `reached` is the time to the tolerance, infinite for a failure, and `work_reached` the flops.
+    `attempted` is false where the run was told to stop at a looser gap. `lasted` is how long
+    it is known not to have got there.
     """
     runs = results.solves
     proved_infeasible = runs.loc[runs["outcome"] == "infeasible", "case"]
@@ -40,7 +43,8 @@ def tolerance_times(results: Results) -> pd.DataFrame:
     each_run = pd.concat(
         runs.assign(
             tolerance=tolerance,
-            reached=_first_time(runs, results.history, tolerance),
+            reached=_first_value(runs, results.history, tolerance, "seconds").fillna(math.inf),
+            work_reached=_first_value(runs, results.history, tolerance, "work"),
             attempted=~(asked > tolerance),
             lasted=lasted,
         )
@@ -49,6 +53,7 @@ def tolerance_times(results: Results) -> pd.DataFrame:
     summary = {
         **dict.fromkeys(_DESCRIPTION, "first"),
         **dict.fromkeys(["reached", "lasted", "gap", "seconds", "time_limit"], "median"),
+        **dict.fromkeys(["work_reached", "iterations"], "median"),
         "attempted": "all",
         "outcome": lambda outcomes: next((o for o in outcomes if o != "optimal"), "optimal"),
     }
@@ -77,12 +82,29 @@ def _to_limit(runs: pd.DataFrame) -> pd.Series:
     return runs[["seconds", "time_limit"]].max(axis=1)
 
 
-def _first_time(runs: pd.DataFrame, history: pd.DataFrame, tolerance: float) -> pd.Series:
-    first = history[history["gap"] <= tolerance].groupby("run")["seconds"].min()
+def _first_value(
+    runs: pd.DataFrame, history: pd.DataFrame, tolerance: float, cost: str
+) -> pd.Series:
+    """Each run's `cost` when it first reached the tolerance; NaN if it never did."""
+    first = history[history["gap"] <= tolerance].groupby("run")[cost].min()
     at_checkpoint = runs["run"].map(first).astype(float)
-    times = at_checkpoint.fillna(runs["seconds"].where(runs["gap"] <= tolerance))
+    values = at_checkpoint.fillna(runs[cost].where(runs["gap"] <= tolerance))
     # A wrong answer must not score, however fast it came.
-    return times.mask(runs["claim_refuted"]).fillna(math.inf)
+    return values.mask(runs["claim_refuted"])
+
+
+def limit_met(run: Any) -> str:
+    """What stopped a run short of its gap, as the end of a sentence."""
+    if run.outcome == "iteration_limit":
+        return f"within {whole(run.iterations)} steps"
+    if run.outcome in ("time_limit", "skipped") and run.time_limit > 0:
+        return f"within {run.time_limit:g} s"
+    return f"({run.outcome.replace('_', ' ')})"
+
+
+def main_tolerance(attempts: pd.DataFrame) -> float:
+    """The gap that a suite's findings are about: 1e-3, unless no run attempted it."""
+    return TOLERANCES[1] if (attempts["tolerance"] == TOLERANCES[1]).any() else TOLERANCES[0]
 
 
 def best_attempts(times: pd.DataFrame) -> pd.DataFrame:

@@ -46,7 +46,7 @@ def collect(plan: Plan) -> None:
     write_runs(rows.values(), plan.results / "runs.parquet")
     write_history(history, plan.results / "history.parquet")
     _write_json(plan, "suite", name=plan.name, description=plan.description, notes=plan.notes)
-    _write_json(plan, "designs", designs=_write_designs(plan, best))
+    _write_json(plan, "designs", designs=_write_designs(plan, best), runs=_own_designs(plan))
     _remove_superseded(plan)
     Manifests(plan.manifests, plan.versions).remove_unused_lists()
 
@@ -68,6 +68,23 @@ def _write_designs(plan: Plan, best_runs: dict[str, str | None]) -> list[dict[st
             }
         )
     return designs
+
+
+def _own_designs(plan: Plan) -> list[dict[str, str]]:
+    """Where each run's own design is, and its case."""
+    files = {
+        run.id: [Path(plan.problem_file(run.case)), Path(plan.design_file(key))]
+        for key, run in plan.runs.items()
+    }
+    return [
+        {
+            "run": run,
+            "problem": str(problem.relative_to(plan.results)),
+            "design": str(design.relative_to(plan.results)),
+        }
+        for run, (problem, design) in files.items()
+        if design.exists()
+    ]
 
 
 def _write_json(plan: Plan, file: str, **content: Any) -> None:

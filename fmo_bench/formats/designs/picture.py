@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from fmo_bench.fem.mesh.domain import by_cell_type, centres
 from fmo_bench.formats.designs.canvas import (
     COLUMN,
+    PAGE,
     journal_style,
     new_figure,
     plot_text,
@@ -57,6 +58,18 @@ def draw_design(problem: Problem, mesh: Mesh, design: Floats) -> Figure:
     figure.legend(
         handles=entries, loc="outside lower center", ncols=4, handlelength=1.2, columnspacing=1.2
     )
+    return figure
+
+
+def draw_designs(problem: Problem, mesh: Mesh, designs: list[tuple[str, Floats]]) -> Figure:
+    """Several titled designs of one problem, in rows across a page."""
+    columns = 2 if len(designs) in (2, 4) else 3
+    rows = -(-len(designs) // columns)
+    figure = new_figure(PAGE, 2.1 * rows + 0.3)
+    for place, (title, design) in enumerate(designs, start=1):
+        entries = _draw([axes := figure.add_subplot(rows, columns, place)], problem, mesh, design)
+        axes.set_title(title)
+    figure.legend(handles=entries, loc="outside lower center", ncols=6, handlelength=1.2)
     return figure
 
 

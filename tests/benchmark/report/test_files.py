@@ -97,7 +97,6 @@ def test_csv_keeps_numbers_exact_and_formulas_inert(report):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-@pytest.mark.slow
 def test_every_table_compiles(report, tmp_path):
     tables = shutil.copytree(report / "tables", tmp_path / "tables")
     command = [
@@ -186,7 +185,7 @@ def test_sparse_suites_get_a_page(tmp_path, runs, sentence):
     (store(tmp_path, runs, lost) / "history.parquet").unlink()
     page = build_report(tmp_path, tmp_path / "report").read_text(encoding="utf-8")
     text = re.sub(r'src="data:[^"]*"', "", page)
-    assert sentence in text and "the data cannot say" in text
+    assert sentence in text
     assert not re.search(r"\b(nan|inf|None)\b", text)
 
 

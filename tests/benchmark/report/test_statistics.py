@@ -7,17 +7,25 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from fmo_bench.benchmark.report.comparisons import step_comparison, tolerance_comparison
+from fmo_bench.benchmark.report.comparisons import (
+    equal_time_gaps,
+    step_comparison,
+    tolerance_comparison,
+)
 from fmo_bench.benchmark.report.content import Chart, Marked, Table, Text
-from fmo_bench.benchmark.report.evidence import Evidence, alerts, case_bounds
+from fmo_bench.benchmark.report.evidence import Evidence, alerts, case_bounds, distances
 from fmo_bench.benchmark.report.fits import Exponent, Fit, fit_exponent
 from fmo_bench.benchmark.report.sections.accuracy import accuracy
-from fmo_bench.benchmark.report.sections.answer import answer, summary_table
+from fmo_bench.benchmark.report.sections.answer import answer, findings
 from fmo_bench.benchmark.report.sections.certified import certified
 from fmo_bench.benchmark.report.sections.convergence import representative_runs
 from fmo_bench.benchmark.report.sections.designs import designs
+from fmo_bench.benchmark.report.sections.method import method
 from fmo_bench.benchmark.report.sections.paper import paper
+from fmo_bench.benchmark.report.sections.schemes import schemes
 from fmo_bench.benchmark.report.sections.sensitivity import sensitivity
+from fmo_bench.benchmark.report.sections.standings import summary_table
+from fmo_bench.benchmark.report.sections.step_costs import scaling
 from fmo_bench.benchmark.report.stored import load_results
 from fmo_bench.benchmark.report.tolerances import (
     case_sets,
@@ -83,9 +91,9 @@ def test_timings_of_different_machines_are_announced_and_never_fitted_or_paired(
         timed_steps("da-penalty", 1000, 1e9, cpu_model="B"),
     )
     assert evidence.fits == []
-    assert "cannot say" in step_comparison(evidence.runs, "da-penalty", "sparse").answer
+    assert not step_comparison(evidence.runs, "da-penalty", "sparse").decided
     assert [alert.lead for alert in alerts(evidence.runs)] == ["Mixed hardware."]
-    assert "2 different machines" in evidence.results.hardware_notice
+    assert "2 different machines" in evidence.results.timing_notice(evidence.runs)
 
 
 def test_time_to_a_gap_is_all_three_clocks_at_the_first_checkpoint_there(study):
@@ -150,7 +158,7 @@ def test_the_answer_per_step_follows_the_data(study, ratios, answer):
         *(timed_steps("da-penalty", n, r) for n, r in zip(SIZES, ratios, strict=True)),
     ).runs
     assert step_comparison(runs, "da-penalty", "sparse").answer == answer
-    assert "cannot say" in step_comparison(runs, "da-penalty", "dense").answer
+    assert not step_comparison(runs, "da-penalty", "dense").decided
 
 
 MISSED = {"status": "iteration_limit", "gap": 0.3}
@@ -163,9 +171,9 @@ MISSED = {"status": "iteration_limit", "gap": 0.3}
         ({}, {"seconds_solve": 5}, "yes, at every size compared (N = 216)"),
         ({}, {"status": "memory_limit", "gap": None, "seconds_solve": None}, "yes"),
         ({**MISSED, "seconds_solve": 9}, {}, "no"),
-        ({**MISSED, "seconds_solve": 0.1}, {}, "the data cannot say (cholesky got there, but"),
-        (MISSED, MISSED, "the data cannot say (neither got there)"),
-        ({}, {"tol": 1e-2, "gap": 9e-3}, "the data cannot say (not run side by side)"),
+        ({**MISSED, "seconds_solve": 0.1}, {}, "cholesky got there, but"),
+        (MISSED, MISSED, "neither got there within 100 steps"),
+        ({}, {"tol": 1e-2, "gap": 9e-3}, "not run side by side"),
     ],
 )
 def test_the_answer_to_a_gap_claims_no_more_than_the_runs_show(study, simple, rival, answer):
@@ -179,7 +187,7 @@ def test_a_skipped_run_loses_only_at_gaps_that_it_missed_on_the_last_rung(study)
         never_ran("large", "da-simple", "skipped", N=999),
         run("large", "cholesky", N=999),
     ).times
-    assert "cannot say" in tolerance_comparison(times, "cholesky", "sparse", 1e-2).answer
+    assert not tolerance_comparison(times, "cholesky", "sparse", 1e-2).decided
     assert tolerance_comparison(times, "cholesky", "sparse", 1e-3).answer == "no"
 
 
@@ -248,12 +256,13 @@ def test_an_sdp_that_stopped_early_is_no_reference(study):
     ("exponent", "verdict"),
     [
         ((2.05, 1.9, 2.2), "agrees"),
-        ((2.08, 2.06, 2.1), "slightly above theory"),
+        ((2.08, 2.06, 2.1), "agrees"),
         ((2.0, 1.55, 2.45), "too uncertain"),
+        ((2.25, 1.95, 2.55), "too uncertain"),
         ((1.5, 1.4, 1.6), "below theory"),
     ],
 )
-def test_only_a_narrow_interval_around_the_theory_agrees(exponent, verdict):
+def test_only_a_narrow_interval_near_the_theory_agrees(exponent, verdict):
     assert Fit("", "", "", "", [], Exponent(*exponent), (2, 2)).verdict == verdict
 
 
@@ -261,18 +270,136 @@ def blocks(section, kind):
     return [block for block in section.blocks if isinstance(block, kind)]
 
 
-def test_the_opening_is_one_paragraph_one_figure_and_one_table(study):
-    steps = [timed_steps(s, n, t) for s, t in (("da-simple", 1), ("da-penalty", 30)) for n in SIZES]
-    opening = answer(study(*steps, run(), run(solver="da-simple", **MISSED)))
-    assert [type(block) for block in opening.blocks] == [Text, Chart, Table]
-    assert "30.0 times" in opening.blocks[0].body and "split on 1" in opening.blocks[0].body
+def test_the_opening_is_five_sentences_and_one_figure(study):
+    powers = {("da-simple", "dense"): 2, ("da-penalty", "dense"): 3}
+    powers |= {("da-simple", "sparse"): 1, ("da-penalty", "sparse"): 1.5}
+    steps = [
+        timed_steps(solver, n, (n / 1000) ** power, algebra=algebra)
+        for (solver, algebra), power in powers.items()
+        for n in SIZES
+    ]
+    missed = MISSED | {"flops": 1e6}
+    evidence = study(
+        *steps,
+        run(),
+        run(solver="pdhg", seconds_solve=2),
+        run(solver="da-simple", **missed),
+        run(solver="da-penalty", **missed | {"gap": 0.6}),
+    )
+    assert [type(block) for block in answer(evidence).blocks] == [Text, Chart]
+    dense, sparse, equal_time, solve_free, fastest = findings(evidence)
+    assert "1.00 to 8.00 times" in dense and "N^3.0 and N^2.0" in dense
+    assert "1.00 to 2.83 times" in sparse and "N^1.5 and N^1.0" in sparse
+    assert "1 of 1 comparison, at a median of 0.300 against 0.600" in equal_time
+    assert "Within 60 s" in solve_free and "on 0 of 1 case" in solve_free and "1 of 1" in solve_free
+    assert "split on 1" in fastest
+    labels = [
+        [text.get_text() for text in axes.texts] for axes in answer(evidence).blocks[1].figure.axes
+    ]
+    assert labels == [["N²", "N³"], ["N", "N^1.5"], []]
 
 
-def test_lines_and_exponents_keep_to_one_problem(study):
-    evidence = study(*(run(f"c{n}", N=n, problem="ab"[n > 2000]) for n in SIZES))
-    lines = blocks(answer(evidence), Chart)[0].figure.axes[-1].lines
-    assert [list(line.get_xdata()) for line in lines] == [[1000, 2000], [4000, 8000]]
-    assert evidence.fits == []
+def test_a_users_suite_speaks_only_of_its_own_solvers(study):
+    evidence = study(run(), run(solver="mine", objective=11, lower_bound=5, **MISSED))
+    assert distances(evidence.results).loc["beam"].to_dict() == pytest.approx(
+        {"split": 10.004 / 9.999 - 1, "mine": 11 / 9.999 - 1}
+    )
+    opening = " ".join(findings(evidence))
+    assert "1.0e-1 for mine" in opening
+    words = opening + " ".join(text.body for text in blocks(method(evidence), Text))
+    assert not [name for name in ("paper", "da-", "sdp", "clarabel") if name in words]
+
+
+@pytest.mark.slow
+def test_no_axis_of_sizes_mixes_problems_and_no_panel_is_empty(study):
+    runs = [run(f"c{n}", N=n, problem="ab"[n > 1000], flops=1e6) for n in SIZES]
+    runs += [
+        run(f"c{n}", "sdp", N=n, problem="b", status="time_limit", gap=None) for n in SIZES[1:]
+    ]
+    evidence = study(*runs, run("solid", k=6))
+    charts = [*blocks(certified(evidence), Chart), *blocks(scaling(evidence), Chart)]
+    panels = [axes for chart in charts for axes in chart.figure.axes]
+    assert {tuple(line.get_xdata()) for axes in panels for line in axes.lines} == {SIZES[1:]}
+    assert all(axes.lines for axes in panels) and evidence.fits == []
+    assert panels[0].texts[0].get_text().split() == [
+        "Not",
+        "reached",
+        "by",
+        "sdp",
+        "at",
+        "N",
+        "=",
+        "2,000",
+        "within",
+        "60",
+        "s",
+    ]
+
+
+def test_a_step_is_timed_without_the_first_ones(study):
+    early = [{"iterations": n, "seconds_solve": 5 + n / 100} for n in (1, 40, 80)]
+    timed = timed_steps("da-simple", 1000, 0.06, checkpoints=early)
+    assert study(timed).runs["step_seconds"].tolist() == pytest.approx([0.01])
+    assert study(timed | {"group": "main"}).runs["step_seconds"].tolist() == pytest.approx([0.06])
+
+
+def test_equal_time_is_the_shorter_runs(study):
+    history = [{"iterations": n, "seconds_solve": n, "gap": 1 / n} for n in (2, 4, 8)]
+    evidence = study(
+        run(solver="da-simple", checkpoints=history, seconds_solve=8, gap=1 / 8),
+        run(solver="da-penalty", seconds_solve=5, gap=0.2),
+    )
+    pairs = equal_time_gaps(evidence.results)
+    assert pairs[["seconds", "gap", "gap_rival"]].to_numpy().tolist() == [[5, 0.25, 0.2]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seconds", "sentence"),
+    [
+        ((3, 2, 0.5, 0.2), "ahead of cholesky from N = 4,000 in 2-D"),
+        ((0.5, 0.9, 2, None), "ahead of cholesky only up to N = 2,000 in 2-D"),
+        ((2, 3, 4, 5), "is behind cholesky at every size"),
+    ],
+)
+def test_where_the_solve_free_method_overtakes(study, seconds, sentence):
+    stopped = {"status": "time_limit", "gap": 0.1}
+    runs = [run(f"c{n}", "cholesky", N=n, problem="beam") for n in SIZES]
+    runs += [
+        run(f"c{n}", "pdhg", N=n, problem="beam", **{"seconds_solve": time} if time else stopped)
+        for n, time in zip(SIZES, seconds, strict=True)
+    ]
+    assert sentence in blocks(schemes(study(*runs)), Text)[0].body
+
+
+def test_the_report_says_which_runs_shared_the_machine(study):
+    evidence = study(run(), run(solver="sdp", group="side", exclusive=False))
+    (sharing,) = [text for text in blocks(method(evidence), Text) if "Sharing" in text.lead]
+    assert "Of 2 runs, 1 went side by side" in sharing.body and "in side" in sharing.body
+    assert [row[-1] for row in blocks(method(evidence), Table)[0].rows] == ["exclusive", "shared"]
+
+
+def test_variants_and_users_solvers_differ_in_colour(study):
+    variants = [run(solver="da-simple", label=f"eta {n}") for n in range(4)]
+    styles = study(*variants, *(run(solver=name) for name in ("a", "b", "c", "split"))).styles
+    assert len({style["color"] for style in styles.values()}) == 8
+
+
+def test_a_lead_is_over_the_best_outside_solver_and_has_an_interval(study):
+    runs = [run(f"{name}{n}", problem=name) for name in "abcdefg" for n in range(3)]
+    rivals = [
+        each
+        | {
+            "solver": solver,
+            "label": solver,
+            "seconds_solve": share * (1 + "abcdefg".index(each["problem"])),
+        }
+        for each in runs
+        for solver, share in (("clarabel", 1), ("sdp", 9))
+    ]
+    ours = summary_table(study(*runs, *rivals), "").rows[0]
+    # The median of seven draws is at most the second with a chance of 0.108, the first with 0.010.
+    assert ours[7] == Marked(4, "") and ours[-2:] == [2, 6]
 
 
 @pytest.mark.slow

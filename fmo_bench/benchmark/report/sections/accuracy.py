@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fmo_bench.benchmark.report.content import Block, Chart, Column, Section, Table, Text
-from fmo_bench.benchmark.report.evidence import REFERENCE_GAP, Evidence, case_bounds
+from fmo_bench.benchmark.report.evidence import REFERENCE_GAP, Evidence, case_bounds, distances
 from fmo_bench.benchmark.report.panels import Panels
 from fmo_bench.benchmark.report.wording import precise, rounded, scientific, whole
 from fmo_bench.formats.designs.canvas import plot_text
@@ -22,10 +22,13 @@ def accuracy(evidence: Evidence) -> Section:
     runs = runs.assign(
         to_sdp=_excess(runs, bounds["sdp"]).where(runs["solver"] != "sdp"),
         to_published=_excess(runs, bounds["published"].fillna(bounds["stored_upper"])),
+        to_bound=_excess(runs, bounds["lower"]),
     )
     # A difference no larger than the reference's own uncertainty says nothing about the run.
     uncertainty = (bounds["known_upper"] / bounds["known_lower"] - 1).fillna(bounds["sdp_gap"])
-    runs["resolution"] = runs["case"].map(uncertainty).astype(float).clip(lower=_SMALLEST_ERROR)
+    runs["resolution"] = (
+        runs["case"].map(uncertainty).astype(float).fillna(0).clip(lower=_SMALLEST_ERROR)
+    )
     unresolved = runs["to_published"].abs() <= runs["resolution"]
     runs["to_published"] = runs["to_published"].mask(unresolved, 0.0)
     blocks: list[Block] = [
@@ -34,7 +37,12 @@ def accuracy(evidence: Evidence) -> Section:
         *_figure(evidence, runs),
     ]
     sought = bounds[bounds.index.isin(runs["case"]) | bounds["crossed"] | bounds["off_published"]]
-    blocks += [_refuted(evidence.runs), _references(sought), _objectives(runs)]
+    blocks += [
+        _distances(evidence),
+        _refuted(evidence.runs),
+        _references(sought),
+        _objectives(runs),
+    ]
     return Section("accuracy", "Accuracy", blocks)
 
 
@@ -70,7 +78,9 @@ def _verification(runs: pd.DataFrame) -> list[Text]:
 
 
 def _figure(evidence: Evidence, runs: pd.DataFrame) -> list[Chart]:
-    runs = runs.assign(error=runs["to_published"].fillna(runs["to_sdp"]).abs())
+    runs = runs.assign(
+        error=runs["to_published"].fillna(runs["to_sdp"]).fillna(runs["to_bound"]).abs()
+    )
     runs = runs[runs["error"].notna()]
     if not (runs["error"] > runs["resolution"]).any():
         return []
@@ -87,13 +97,23 @@ def _figure(evidence: Evidence, runs: pd.DataFrame) -> list[Chart]:
     axes.set_yticks(range(len(names)), labels)
     axes.set(ylim=(len(names) - 0.5, -0.5), xlabel="relative error of the objective")
     caption = (
-        "Distance of each certified objective from the optimum that the suite cites or, without "
-        f"one, from an SDP certified to {scientific(REFERENCE_GAP)}; one point per case. Each run "
-        "stopped at its own tolerance or limit. "
+        "Distance of each certified objective from the optimum that the suite cites, or else from "
+        f"an SDP certified to {scientific(REFERENCE_GAP)}, or else from the best lower bound of "
+        "any run; one point per case. Each run stopped at its own tolerance or limit. "
         "Brackets count the cases with no point, where the objective matches the reference to "
         "within that reference's rounding or gap."
     )
     return [Chart("accuracy", caption, panels.finish())]
+
+
+def _distances(evidence: Evidence) -> Table:
+    found = distances(evidence.results).dropna(how="all")
+    columns = [Column("case"), *(Column(series, scientific) for series in found.columns)]
+    caption = (
+        "How far each solver's objective lies above the best lower bound that any run proved, as a "
+        "share of that bound. A dash: it did not run, or found no design."
+    )
+    return Table("distances", caption, columns, [list(row) for row in found.itertuples()])
 
 
 def _refuted(runs: pd.DataFrame) -> Table:

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from fmo_bench.benchmark.report.comparisons import SCHEME, measure_name
 from fmo_bench.benchmark.report.content import Block, Chart, Column, Marked, Section, Table, Text
 from fmo_bench.benchmark.report.evidence import Evidence
-from fmo_bench.benchmark.report.panels import Panels, dimensions, plot_tolerance, shows_growth
+from fmo_bench.benchmark.report.fits import longest_ladders
+from fmo_bench.benchmark.report.panels import Panels, ladder_title, plot_tolerance
 from fmo_bench.benchmark.report.tolerances import (
     FEWEST_CASES,
     SHIFT,
@@ -42,29 +43,32 @@ def certified(evidence: Evidence) -> Section:
         sets = case_sets(evidence.times)
         profiles = _profiles(evidence, sets, FEWEST_CASES)
         files_only = [] if profiles else _profiles(evidence, sets, 1)
-        blocks = [Text(_RULES), *_against_size(evidence), *profiles]
+        blocks = [Text(_RULES), *_against_size(evidence, "reached", "time-to-gap", "seconds")]
+        blocks += [*_against_size(evidence, "work_reached", "flops-to-gap", "flops"), *profiles]
         blocks += [_means(evidence, sets), _comparisons(evidence), _times(evidence)]
     return Section("certified", "Time to a certified answer", blocks, files_only)
 
 
-def _against_size(evidence: Evidence) -> list[Chart]:
+def _against_size(evidence: Evidence, cost: str, name: str, unit: str) -> list[Chart]:
     attempts = best_attempts(evidence.times)
-    names = dimensions(attempts)
-    if not (names and shows_growth(attempts) and np.isfinite(attempts["reached"]).any()):
+    ladders = [rows for rows in longest_ladders(attempts) if np.isfinite(rows[cost]).any()]
+    if not ladders:
         return []
-    tolerances = attempts["tolerance"].unique()
-    panels = Panels(evidence.styles, len(names), len(tolerances))
-    for row, dimension in zip(panels.axes, names, strict=True):
+    shown = pd.concat(ladders)
+    tolerances = sorted(shown.loc[np.isfinite(shown[cost]), "tolerance"].unique(), reverse=True)
+    panels = Panels(evidence.styles, len(ladders), len(tolerances))
+    for row, ladder in zip(panels.axes, ladders, strict=True):
         for axes, tolerance in zip(row, tolerances, strict=True):
-            chosen = (attempts["dimension"] == dimension) & (attempts["tolerance"] == tolerance)
-            plot_tolerance(panels, axes, attempts[chosen])
-            axes.set_title(f"{dimension}, gap {tolerance_name(tolerance)}")
-        row[0].set_ylabel("seconds")
+            plot_tolerance(panels, axes, ladder[ladder["tolerance"] == tolerance], cost)
+            axes.set_title(f"{ladder_title(ladder)}, gap {tolerance_name(tolerance)}")
+        row[0].set_ylabel(unit)
     caption = (
-        "Time to a certified gap against size. A line joins the sizes of one problem, and a run "
-        "that did not get there has no point."
+        f"{unit.capitalize()} to a certified gap, as a mesh is refined. Each row is the problem of "
+        "its dimension with the most sizes. A run that did not get there has no point."
     )
-    return [Chart("time-to-gap", caption + evidence.results.hardware_notice, panels.finish())]
+    timed = evidence.results.timing_notice(shown)
+    caption += timed if unit == "seconds" else " The certificates are not counted."
+    return [Chart(name, caption, panels.finish())]
 
 
 def _profiles(evidence: Evidence, sets: list[CaseSet], fewest_cases: int) -> list[Chart]:
@@ -97,7 +101,9 @@ def _profiles(evidence: Evidence, sets: list[CaseSet], fewest_cases: int) -> lis
     )
     if len(shown) < len(contested):
         caption += " Only the largest sets are drawn; the table of means has them all."
-    return [Chart("profiles", caption + evidence.results.hardware_notice, panels.finish())]
+    return [
+        Chart("profiles", caption + evidence.results.timing_notice(evidence.times), panels.finish())
+    ]
 
 
 def _draw_profile(panels: Panels, axes: Axes, times: pd.DataFrame) -> None:
@@ -147,7 +153,9 @@ def _means(evidence: Evidence, sets: list[CaseSet]) -> Table:
         "within a set only. † Includes failures, each charged twice the set's longest time limit "
         "or run. A dash: not attempted."
     )
-    return Table("geometric-means", caption + evidence.results.hardware_notice, columns, rows)
+    return Table(
+        "geometric-means", caption + evidence.results.timing_notice(evidence.times), columns, rows
+    )
 
 
 def _comparisons(evidence: Evidence) -> Table:
@@ -158,7 +166,7 @@ def _comparisons(evidence: Evidence) -> Table:
         if comparison.evidence
     ]
     columns = [*map(Column, ("algebra", "against", "measure")), Column("evidence", prose=True)]
-    return Table("duels", f"The runs behind the opening table on {SCHEME}.", columns, rows)
+    return Table("duels", f"The runs behind the verdicts on {SCHEME}.", columns, rows)
 
 
 def _times(evidence: Evidence) -> Table:
@@ -182,5 +190,5 @@ def _times(evidence: Evidence) -> Table:
         "Time to a certified gap on each case, as the median of the repetitions. † Reached though "
         "not asked for, and not scored. A dash: not attempted."
     )
-    caption += evidence.results.hardware_notice
+    caption += evidence.results.timing_notice(evidence.times)
     return Table("time-to-gap", caption, columns, list(rows.values()))

@@ -67,7 +67,7 @@ def _gaps(evidence: Evidence, cost: str, name: str, label: str) -> list[Chart]:
     share_range(panels.axes[0])
     if cost == "seconds":
         caption = "Certified gap against time, with setup and certificates counted."
-        caption += evidence.results.hardware_notice
+        caption += evidence.results.timing_notice(pd.concat(cases))
     else:
         caption = "Certified gap against the flops of the solve, for the solvers that count them."
     return [Chart(name, caption, panels.finish())]

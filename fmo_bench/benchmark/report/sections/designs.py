@@ -10,8 +10,9 @@ from fmo_bench.benchmark.report.content import Block, Chart, Section, Text
 from fmo_bench.benchmark.report.evidence import Evidence
 from fmo_bench.benchmark.report.wording import listed, precise, rounded, scientific
 from fmo_bench.formats.converted.case import load_problem
+from fmo_bench.formats.designs.canvas import plot_text
 from fmo_bench.formats.designs.npz import read_design
-from fmo_bench.formats.designs.picture import draw_design
+from fmo_bench.formats.designs.picture import draw_design, draw_designs
 from fmo_bench.support.errors import InputError
 
 MOST_PICTURES = 12
@@ -59,8 +60,37 @@ def designs(evidence: Evidence) -> Section:
     if charts:
         blocks = [Text(_LEGEND + (_RULE if len(candidates) > MOST_PICTURES else ""))]
         blocks += [Text(_COVERAGE, "What the certificate covers."), *charts]
+    blocks += _side_by_side(evidence)
     blocks += [Text(f"No picture of {listed(cases)}: {why}.") for why, cases in reasons.items()]
     return Section("designs", "Designs", blocks)
+
+
+def _side_by_side(evidence: Evidence) -> list[Chart]:
+    """Each solver's own design, on the cases that most solvers ran, as far as there is room."""
+    results, charts, room = evidence.results, [], MOST_PICTURES
+    stored = pd.DataFrame(results.run_designs, columns=["run", "problem", "design"], dtype=object)
+    rows = results.solves.merge(stored.rename(columns={"problem": "case_file"}), on="run")
+    rows = rows.sort_values("objective").drop_duplicates(["case", "series"]).sort_index()
+    cases = [each.iloc[:MOST_PICTURES] for _, each in rows.groupby("case") if len(each) > 1]
+    for runs in sorted(cases, key=lambda each: (-len(each), -each["N"].max())):
+        if len(runs) > room:
+            break
+        case = runs["case"].iloc[0]
+        try:
+            problem = load_problem(results.folder / runs["case_file"].iloc[0])
+            tensors = [read_design(results.folder / each).tensors for each in runs["design"]]
+        except (InputError, OSError):
+            continue
+        if problem.mesh is not None:
+            titles = [
+                f"{plot_text(run.series, 28)}\n{precise(run.objective)}, gap {scientific(run.gap)}"
+                for run in runs.itertuples()
+            ]
+            figure = draw_designs(problem, problem.mesh, list(zip(titles, tensors, strict=True)))
+            caption = f"{case}: the certified design of each solver, with its objective and gap."
+            charts.append(Chart(f"solver-designs-{file_stem(case)}", caption, figure))
+            room -= len(runs)
+    return charts
 
 
 def _coverage(run: Any) -> str:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from fmo_bench.benchmark.report.content import Block, Column, Section, Table, Text
 from fmo_bench.benchmark.report.evidence import Evidence
+from fmo_bench.benchmark.report.stored import OUTSIDE_SOLVERS, PAPER_SOLVERS
 from fmo_bench.benchmark.report.wording import between, listed, rounded, scientific, whole
 from fmo_bench.support.errors import counted
 
@@ -20,16 +21,9 @@ _METHOD = {
         "design checked to be feasible, which gives the objective, and proves a lower bound. The "
         "gap is (objective − lower bound) / objective. Nothing of the repair returns to the solver."
     ),
-    "Beyond the paper.": (
-        "The paper's orders hold for matrices stored dense; stored sparse, every step is cheaper. "
-        "split and da-restart never factorise A(E), but each of their steps solves with a weighted "
-        "BᵀB that seldom changes. The paper's methods need such a solve only once, for their "
-        "default parameters. That solve and its setups count in time, flops and memory."
-    ),
     "Time.": (
-        "Each run has its own process and a fixed number of threads, and timed runs do not overlap "
-        "on a machine. Setup, solve and certificate have separate wall clocks; imports, "
-        "compilation and reading the case are in none of them."
+        "Each run has its own process and a fixed number of threads. Setup, solve and certificate "
+        "have separate wall clocks; imports, compilation and reading the case are in none of them."
     ),
     "Flops and memory.": (
         "Flops are counted from the kernels that ran, not by hardware counters. Memory is the "
@@ -38,11 +32,24 @@ _METHOD = {
         "small cases the factor that measures the raw design, which flattens the sparse exponents."
     ),
 }
+# For the solvers that ran.
+_CAVEATS = {
+    PAPER_SOLVERS: (
+        "The paper's orders hold for matrices stored dense; stored sparse, every step is cheaper. "
+        "Its methods solve with BᵀB once, for their default parameters, and that is counted."
+    ),
+    ("split", "da-restart"): (
+        "Each step of {} solves with a weighted BᵀB that seldom changes. That solve and its setups "
+        "count in time, flops and memory."
+    ),
+    OUTSIDE_SOLVERS: (
+        "A run of {} has no result before it ends, so it is charged in full at the looser gaps too."
+    ),
+}
 _LIMITATIONS = (
     "The repair is itself an optimisation step, so a certified gap can flatter a method whose own "
     "design is poor. The raw output is reported beside it.",
-    "Checkpoints are spaced geometrically, so a time to a gap is late by up to one spacing. "
-    "sdp and sdpa have one checkpoint, so a run is charged in full at the looser gaps too.",
+    "Checkpoints are spaced geometrically, so a time to a gap is late by up to one spacing.",
     "A failure means that a run missed a gap within the limits above, not that it never would.",
     "The results describe these implementations on these cases and this hardware. Cases of one "
     "ladder are alike, so intervals and profiles understate the spread among real problems.",
@@ -57,7 +64,26 @@ def notes(evidence: Evidence) -> Section:
 
 def method(evidence: Evidence) -> Section:
     texts = [Text(body, lead) for lead, body in _METHOD.items()]
+    texts.append(_sharing(evidence.runs))
+    for solvers, caveat in _CAVEATS.items():
+        if present := [name for name in solvers if name in set(evidence.runs["solver"])]:
+            texts.append(Text(caveat.format(" or ".join(present))))
     return Section("method", "Method of measurement", [*texts, _settings(evidence)])
+
+
+def _sharing(runs: pd.DataFrame) -> Text:
+    shared, body = runs[runs["shared"]], "Every run had the machine to itself."
+    if len(shared):
+        body = (
+            f"Of {counted(len(runs), 'run')}, {len(shared):,} went side by side, each pinned to "
+            f"physical cores of its own, in {listed(shared['group'])}. They shared caches and the "
+            "memory's bandwidth. The tables of settings and of runs say which they were."
+        )
+    return Text(body, "Sharing the machine.")
+
+
+def _machine_use(shared: bool) -> str:
+    return "shared" if shared else "exclusive"
 
 
 def limitations(evidence: Evidence) -> Section:
@@ -80,11 +106,13 @@ def _settings(evidence: Evidence) -> Table:
             for name, show in limits.items()
         ]
         options = "; ".join(sorted(set(runs["options"]) - {"", "{}"})) or None
-        rows.append([group, series, runs["case"].nunique(), len(runs), *asked, options])
+        use = listed(map(_machine_use, runs["shared"]))
+        rows.append([group, series, runs["case"].nunique(), len(runs), *asked, options, use])
     columns = [Column("group"), Column("solver"), Column("cases", whole), Column("runs", whole)]
     columns += [Column(header, span="stops at") for header in ("gap", "steps", "seconds")]
     caption = "What each solver was asked for. A dash leaves the solver's default."
-    return Table("settings", caption, [*columns, Column("options", prose=True)], rows)
+    columns += [Column("options", prose=True), Column("machine use")]
+    return Table("settings", caption, columns, rows)
 
 
 _IDENTITY = {"group": Column("group"), "case": Column("case"), "series": Column("solver")}
@@ -188,5 +216,6 @@ def _all_runs(evidence: Evidence) -> Table:
     }
     if runs["machine"].nunique() > 1:
         fields["machine"] = Column("machine")
+    runs["use"], fields["use"] = runs["shared"].map(_machine_use), Column("machine use")
     caption = "Every run, repetitions included. Memory is the peak above the floor."
-    return Table.of("runs", caption + evidence.results.hardware_notice, runs, fields)
+    return Table.of("runs", caption + evidence.results.timing_notice(runs), runs, fields)

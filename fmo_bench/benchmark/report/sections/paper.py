@@ -149,7 +149,7 @@ def _caption(evidence: Evidence, title: str, rows: list[list[Any]]) -> str:
     used = {cell.mark for row in rows for cell in row if isinstance(cell, Marked)}
     notes = "".join(note for mark, note in _MARKS.items() if mark in used)
     source = "The cases are our own, of the paper's sizes; its cpu is MATLAB's on other hardware."
-    return f"{title} {source} {_KEY}{notes}{evidence.results.hardware_notice}"
+    return f"{title} {source} {_KEY}{notes}{evidence.results.timing_notice(evidence.runs)}"
 
 
 def complete_run(case: pd.DataFrame, solvers: tuple[str, ...]) -> pd.Series | None:

@@ -1,17 +1,20 @@
 """Time, flops and memory against N."""
 
+import pandas as pd
+
+from fmo_bench.benchmark.report.comparisons import RIVALS, SCHEME
 from fmo_bench.benchmark.report.content import Block, Chart, Column, Section, Table, Text
 from fmo_bench.benchmark.report.evidence import Evidence
 from fmo_bench.benchmark.report.fits import (
     AGREEMENT,
     FEWEST_SIZES,
-    LADDER,
     MEASURES,
     SMALLEST_N,
     Fit,
     cost_runs,
+    longest_ladders,
 )
-from fmo_bench.benchmark.report.panels import Panels, dimensions, plot_costs
+from fmo_bench.benchmark.report.panels import Panels, ladder_title, plot_costs
 from fmo_bench.benchmark.report.wording import between, listed, percent, rounded, whole
 
 # The file's name, the axis and the caption.
@@ -38,7 +41,11 @@ _FIGURES = {
 
 
 def scaling(evidence: Evidence) -> Section:
-    blocks: list[Block] = [*_findings(evidence.fits), *_factorising_share(evidence)]
+    blocks: list[Block] = [
+        *_findings(evidence.fits),
+        *_storage(evidence),
+        *_factorising_share(evidence),
+    ]
     for measure in _FIGURES:
         blocks += _figure(evidence, measure)
     blocks += [_exponents(evidence), _step_costs(evidence)]
@@ -59,13 +66,30 @@ def _findings(fits: list[Fit]) -> list[Text]:
             continue
         agreeing = sum(fit.verdict == "agrees" for fit in judged)
         body = f"Exponents that agree with the theory: {agreeing} of {len(judged)}."
-        if slight := sum(fit.verdict.startswith("slightly") for fit in judged):
-            body += f" Within {AGREEMENT} of it, with an interval that excludes it: {slight}."
         for verdict in ("above theory", "below theory", "too uncertain"):
             if named := [_describe(fit) for fit in judged if fit.verdict == verdict]:
                 body += f" {verdict.capitalize()}: {listed(named, limit=12)}."
         findings.append(Text(body, f"{title.capitalize()}."))
     return findings
+
+
+def _storage(evidence: Evidence) -> list[Text]:
+    """The paper's claim is about auxiliary storage, but a user has to find room for the total."""
+    runs = cost_runs(evidence.runs, "memory").dropna(subset="auxiliary_bytes")
+    keys, sizes = ["algebra", "dimension", "N", "case"], ["memory", "auxiliary_bytes"]
+    ours, theirs = (
+        runs[runs["solver"] == solver].groupby(keys)[sizes].median() / 2**20
+        for solver in (SCHEME, RIVALS[0])
+    )
+    both = ours.join(theirs.add_suffix("_rival"), how="inner").sort_index().reset_index()
+    sentences = [
+        f"With {run.algebra} matrices at N = {whole(run.N)} in {run.dimension}, {SCHEME} takes "
+        f"{rounded(run.memory)} MiB in all and {RIVALS[0]} {rounded(run.memory_rival)} MiB, of "
+        f"which {rounded(run.auxiliary_bytes)} and {rounded(run.auxiliary_bytes_rival)} MiB are "
+        "auxiliary."
+        for run in both.drop_duplicates(keys[:2], keep="last").itertuples()
+    ]
+    return [Text(" ".join(sentences), "Total and auxiliary memory.")] if sentences else []
 
 
 def _factorising_share(evidence: Evidence) -> list[Text]:
@@ -92,18 +116,16 @@ def _theory(fit: Fit) -> str | None:
 
 def _figure(evidence: Evidence, measure: str) -> list[Chart]:
     rows = cost_runs(evidence.runs, measure)
-    # A lone point shows no growth, and stretches the axis away from the ladders.
-    rows = rows[rows.groupby(LADDER)["N"].transform("nunique") > 1]
-    if not (names := dimensions(rows)):
+    if not (ladders := longest_ladders(rows)):
         return []
     name, label, caption = _FIGURES[measure]
-    panels = Panels(evidence.styles, 1, len(names), height=2.6)
-    for axes, dimension in zip(panels.axes[0], names, strict=True):
-        plot_costs(panels, axes, rows[rows["dimension"] == dimension], measure)
-        axes.set(title=dimension, ylabel=label)
+    panels = Panels(evidence.styles, 1, len(ladders), height=2.6)
+    for axes, ladder in zip(panels.axes[0], ladders, strict=True):
+        plot_costs(panels, axes, ladder, measure)
+        axes.set(title=ladder_title(ladder), ylabel=label)
     caption += " Points are medians and bars their range; hollow markers are dense runs."
     if measure == "step_seconds":
-        caption += evidence.results.hardware_notice
+        caption += evidence.results.timing_notice(pd.concat(ladders))
     return [Chart(name, caption, panels.finish())]
 
 
@@ -128,9 +150,9 @@ def _exponents(evidence: Evidence) -> Table:
     caption = (
         "Exponents of the growth with N, by least squares on the logarithms of each size's median, "
         "with Student's 95% interval. They describe the sizes shown; nothing is extrapolated. The "
-        "judgement is 'agrees' only if a narrow interval holds the theory. The "
-        "theory gives the leading term only: lower-order work, and BLAS gaining efficiency with "
-        "size, pull a fit below it, and outgrowing a cache pushes a time above it."
+        f"judgement is 'agrees' if the interval is narrow and the fit within {AGREEMENT} of the "
+        "theory. That gives the leading term only: lower-order work, and BLAS gaining efficiency "
+        "with size, pull a fit below it, and outgrowing a cache pushes a time above it."
     )
     return Table("exponents", caption, columns, rows)
 
@@ -165,7 +187,6 @@ def _step_costs(evidence: Evidence) -> Table:
     columns.append(Column("by", span="linear solves"))
     caption = (
         "A step of each solver at the largest size it ran. The paper's formula counts dense "
-        "storage whatever ran. The linear solves are with BᵀB for split and da-restart, and with "
-        "A(E) for da-penalty and cholesky, where they include its assembly."
+        "storage whatever ran. A linear solve with A(E) includes its assembly."
     )
-    return Table("step-costs", caption + evidence.results.hardware_notice, columns, rows)
+    return Table("step-costs", caption + evidence.results.timing_notice(runs), columns, rows)
