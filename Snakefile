@@ -56,6 +56,7 @@ rule all:
 
 onstart:
     if message := missing_accounting(workflow):
+        plan.refusal.write_text(message, encoding="utf-8")
         raise WorkflowError(message)
 
 

@@ -2,7 +2,7 @@ rule convert:
     """Turn a case into the arrays that solvers read."""
     input:
         download=lambda wildcards: graph.downloads(wildcards.case),
-        source=lambda wildcards: ancient(plan.cases[wildcards.case].file or []),
+        source=lambda wildcards: ancient(graph.sources(wildcards.case)),
     output:
         f"{RESULTS}/cases/{{case}}.npz",
     log:
@@ -17,6 +17,8 @@ rule convert:
     params:
         python=PYTHON,
         plan=str(plan.file),
+        memory_mb=needs.cluster_limit_mb,
     shell:
         "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs convert {wildcards.case:q}"
         " --plan {params.plan:q} --log {log:q} --parent $PPID"
+        " --memory-mb {params.memory_mb}"

@@ -8,7 +8,7 @@ rule kernels:
         f"{RESULTS}/logs/kernels.log",
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: min(2, needs.cores)
     resources:
         physical_cores=min(2, needs.cores),
         mem_mb=2048,
@@ -16,6 +16,8 @@ rule kernels:
     params:
         python=PYTHON,
         plan=str(plan.file),
+        memory_mb=needs.cluster_limit_mb,
     shell:
         "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs kernels"
-        " --plan {params.plan:q} --log {log:q} --parent $PPID --cores {threads}"
+        " --plan {params.plan:q} --log {log:q} --parent $PPID"
+        " --cores {threads} --memory-mb {params.memory_mb}"

@@ -17,6 +17,8 @@ rule report:
     params:
         python=PYTHON,
         plan=str(plan.file),
+        memory_mb=needs.cluster_limit_mb,
     shell:
         "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs report"
         " --plan {params.plan:q} --log {log:q} --parent $PPID"
+        " --memory-mb {params.memory_mb}"

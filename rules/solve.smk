@@ -19,7 +19,8 @@ rule solve:
     params:
         python=PYTHON,
         plan=str(plan.file),
+        memory_mb=needs.run_limit_mb,
     shell:
         "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs solve {wildcards.run:q}"
         " --plan {params.plan:q} --log {log:q} --parent $PPID"
-        " --cores {threads} --memory-mb {resources.mem_mb}"
+        " --cores {threads} --memory-mb {params.memory_mb}"

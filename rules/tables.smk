@@ -13,7 +13,7 @@ rule tables:
         f"{RESULTS}/logs/tables.log",
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: min(2, needs.cores)
     resources:
         physical_cores=min(2, needs.cores),
         mem_mb=4096,
@@ -21,6 +21,8 @@ rule tables:
     params:
         python=PYTHON,
         plan=str(plan.file),
+        memory_mb=needs.cluster_limit_mb,
     shell:
         "exec {params.python:q} -P -m fmo_bench.benchmark.workflow.jobs tables"
-        " --plan {params.plan:q} --log {log:q} --parent $PPID --cores {threads}"
+        " --plan {params.plan:q} --log {log:q} --parent $PPID"
+        " --cores {threads} --memory-mb {params.memory_mb}"

@@ -32,7 +32,9 @@ class Twin(fmo_bench.Solver):
         while not os.path.exists(self.settings.options["other"]): time.sleep(0.01)
         self.finished = True
     def iterate(self): return fmo_bench.Iterate(np.tile(np.eye(3), (self.problem.m, 1, 1)))
-    def notes(self, objective): return {"processors": str(sorted(os.sched_getaffinity(0)))}
+    def notes(self, objective):
+        limit = int(os.environ["FMO_BENCH_MEMORY_BYTES"]) / 2**20
+        return {"processors": str(sorted(os.sched_getaffinity(0))), "limit": limit}
 """
 
 
@@ -92,18 +94,20 @@ def test_runs_ask_for_their_share_of_the_cores_and_the_memory_given(tmp_path, mo
     entries = [{}, {"threads": 2}, {"memory_gib": 4}, {"exclusive": True}]
     solvers = [{"name": "split", "label": str(n), **each} for n, each in enumerate(entries)]
     plan = plan_suite(suite(tmp_path, *solvers))
-    needs = graph.RunResources(plan, workflow(_cores=4, mem_mb=8000))
+    needs = graph.RunResources(plan, workflow(_cores=4, mem=8000))
     asked = [(needs.held_cores(run), needs.memory_mb(run)) for run in plan.runs]
     assert asked == [(1, 2000), (2, 4000), (3, 6000), (4, 8000)]
-    needs = graph.RunResources(plan, workflow(cluster=True, mem_mb=1000))
+    needs = graph.RunResources(plan, workflow(cluster=True, mem=1000))
     assert [needs.memory_mb(run) for run in plan.runs] == [4096, 4096, 5320, 4096]
 
 
-def test_a_cluster_jobs_memory_limit_reaches_what_it_starts(tmp_path, monkeypatch):
+def test_a_cluster_job_is_told_its_memory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv(resources.MEMORY_VARIABLE, str(2**40))
-    graph.RunResources(plan_suite(suite(tmp_path, "split")), workflow(main=False, mem_mb=2048))
-    assert os.environ[resources.MEMORY_VARIABLE] == str(1536 * 2**20)
+    plan, granted = plan_suite(suite(tmp_path, "split")), SimpleNamespace(mem_mb=2048)
+    job, local = (graph.RunResources(plan, workflow(main)) for main in (False, True))
+    assert [job.memory_mb(run) for run in plan.runs] == [4096]
+    assert job.cluster_limit_mb(None, granted) == job.run_limit_mb(None, granted) == 1536
+    assert (local.cluster_limit_mb(None, granted), local.run_limit_mb(None, granted)) == (0, 2048)
 
 
 @pytest.mark.parametrize(
@@ -132,9 +136,10 @@ def test_shared_runs_go_side_by_side_until_all_are_made_exclusive(tmp_path):
     pairs = ("left", "right"), ("right", "left")
     twins = [{"file": "twin.py", "label": a, "options": {"name": a, "other": b}} for a, b in pairs]
     suite(tmp_path, *twins)
-    assert snakemake(tmp_path, "--cores", 8).returncode == 0
+    assert snakemake(tmp_path, "--resources", "mem_mb=3000", "--cores", 2).returncode == 0
     runs = pd.read_parquet(tmp_path / "results/mine/runs.parquet")
     assert list(runs["status"]) == ["inaccurate"] * 2 and not runs["exclusive"].any()
+    assert runs["limit"].between(1200, 1500).all()
     left, right = (set(json.loads(each)) for each in runs["processors"])
     assert not left & right and set(runs["cpu_count"]) == {resources.available_cores()}
     assert (tmp_path / "reports/mine/figures/solver-designs-cantilever.png").exists()

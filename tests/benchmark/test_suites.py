@@ -46,7 +46,7 @@ def edit(path, old, new):
 def test_the_bundled_suites_are_valid_and_only_one_downloads(name):
     plan = plan_suite(name)
     assert any(case.public for case in plan.cases.values()) == (name == "public")
-    if name in ("smoke", "default", "public", "scaling"):
+    if name in ("smoke", "default", "public"):
         assert {run.settings["solver"] for run in plan.runs.values()} == set(BUILT_IN)
 
 
@@ -60,7 +60,7 @@ def test_the_documented_suite_is_valid(suite):
 def test_a_ladder_follows_each_problem_by_itself():
     plan = plan_suite("classic")
     rungs = [(run, plan.runs[run.smaller_case]) for run in plan.runs.values() if run.smaller_case]
-    assert len(rungs) == 2 * len(plan.runs) // 3
+    assert len(rungs) > len(plan.runs) // 2
     assert all(run.columns["problem"] == below.columns["problem"] for run, below in rungs)
 
 

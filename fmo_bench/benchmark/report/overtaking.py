@@ -8,14 +8,15 @@ from fmo_bench.benchmark.report.wording import between, whole
 
 SOLVE_FREE = "pdhg"
 FACTORISING = ("cholesky", "interior")
-_COLUMNS = ["problem", "dimension", "measure", "rival", "ahead", "sizes", "first", "last", "wins"]
+_COLUMNS = ["problem", "dimension", "measure", "rival", "ahead", "sizes", "first", "last", "lead"]
 
 
 def overtaking(attempts: pd.DataFrame) -> pd.DataFrame:
     """One row for each ladder, measure and rival, from the attempts at one tolerance.
 
     `first` and `last` are the solve-free method's cost over the rival's, at the smallest and the
-    largest size at which both got there. `ahead` says at which sizes it was the cheaper.
+    largest size at which both got there. `ahead` counts the sizes at which it was the cheaper, and
+    `lead` is the size from which it stays so, or NaN.
     """
     plain = attempts[(attempts["algebra"] == "sparse") & (attempts["threads"] == 1)]
     rows = []
@@ -36,7 +37,8 @@ def overtaking(attempts: pd.DataFrame) -> pd.DataFrame:
                     sizes = between(whole(both.index[0]), whole(both.index[-1]))
                     ends = both.iloc[[0, -1]]
                     won = known < 1
-                    rows.append([*names, measure, rival, _where(won), sizes, *ends, won.any()])
+                    ahead = f"{won.sum()} of {len(won)}"
+                    rows.append([*names, measure, rival, ahead, sizes, *ends, _lead(won)])
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -46,12 +48,5 @@ def _decided(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.Series:
     return np.isfinite(first) & known[0] & known[1]
 
 
-def _where(won: pd.Series) -> str:
-    sizes, others = won.index[won], won.index[~won]
-    if not len(sizes) or not len(others):
-        return f"at {'every' if len(sizes) else 'no'} size up to N = {whole(won.index[-1])}"
-    if sizes.min() > others.max():
-        return f"from N = {whole(sizes.min())}"
-    if sizes.max() < others.min():
-        return f"only up to N = {whole(sizes.max())}"
-    return f"at {len(sizes)} of {len(won)} sizes"
+def _lead(won: pd.Series) -> float:
+    return won.index[won[::-1].cummin()[::-1]].min()

@@ -131,6 +131,7 @@ class Panels:
             else:
                 axes.remove()
         if not self.figure.axes:
+            self.figure.set_layout_engine("none")
             self.figure.text(0.5, 0.5, "No run has anything to show.", ha="center", c="0.4")
         self._add_legend()
         return self.figure
@@ -241,7 +242,7 @@ def reference_slope(axes: Axes, sizes: pd.Series, costs: pd.Series, exponent: fl
     axes.plot(ends, heights, color="0.45", linewidth=0.6, linestyle=":")
     power = f"{exponent:.2g}"
     label = {"1": "N", "2": "N²", "3": "N³"}.get(power, f"N^{power}")
-    middle = np.sqrt([ends.prod(), heights.prod()])
+    middle = math.sqrt(ends.prod()), math.sqrt(heights.prod())
     axes.annotate(label, middle, (-2, 2), textcoords="offset points", ha="right", color="0.3")
 
 

@@ -20,7 +20,6 @@ from fmo_bench.support.resources import (
     SHARE_OF_FREE_MEMORY,
     available_cores,
     available_memory,
-    limit_memory,
     physical_cores,
 )
 
@@ -51,6 +50,11 @@ class JobGraph:
         public = self.plan.cases[case].public
         return [self.plan.fetch_stamp(public)] if public else []
 
+    def sources(self, case: str) -> list[str]:
+        """The case's file, unless Snakemake would take a part of its name for a wildcard."""
+        file = self.plan.cases[case].file
+        return [file] if file and not {"{", "}"} & set(file) else []
+
     def needs(self, key: str) -> list[str]:
         """The files that a run reads."""
         run = self.plan.runs[key]
@@ -74,12 +78,10 @@ class RunResources:
 
     def __init__(self, plan: Plan, workflow: Any) -> None:
         self._runs, self._workflow = plan.runs, workflow
-        cores, memory = (_given(workflow, name) for name in ("_cores", "mem_mb"))
+        cores, memory = (_given(workflow, name) for name in ("_cores", "mem"))
         self.cores = min(len(physical_cores()), available_cores(), cores or sys.maxsize)
         """The physical cores that local jobs may use together."""
         self._memory_mb = memory or int(available_memory()) // 2**20
-        if memory and not workflow.is_main_process:  # Slurm's own variables do not get this far
-            limit_memory(max(memory - _SNAKEMAKE_MB, memory // 2) * 2**20)
 
     def threads(self, key: str) -> int:
         return self._runs[key].settings["threads"]
@@ -95,12 +97,23 @@ class RunResources:
         return min(max(self.threads(key), shares), self.cores)
 
     def memory_mb(self, key: str) -> int:
-        if not self._workflow.is_main_process:  # the cluster has granted it already
-            return self._memory_mb
-        if self._workflow.non_local_exec:
+        if self._workflow.non_local_exec or not self._workflow.is_main_process:
             asked = self._asked_mb(key)
             return asked + _SNAKEMAKE_MB if asked else _CLUSTER_MEMORY_MB
         return self._memory_mb * self.held_cores(key) // self.cores
+
+    def cluster_limit_mb(self, wildcards: Any, resources: Any) -> int:
+        """The memory that a cluster's job may take, or elsewhere 0 for no limit.
+
+        Slurm's own variables do not reach the job.
+        """
+        if self._workflow.is_main_process:
+            return 0
+        return max(resources.mem_mb - _SNAKEMAKE_MB, resources.mem_mb // 2)
+
+    def run_limit_mb(self, wildcards: Any, resources: Any) -> int:
+        """The same for a run, which elsewhere keeps to its share."""
+        return self.cluster_limit_mb(wildcards, resources) or resources.mem_mb
 
     def _asked_mb(self, key: str) -> int:
         gibibytes = self._runs[key].settings["memory_gib"]

@@ -41,7 +41,7 @@ def _arguments() -> Namespace:
     add("--log", required=True)
     add("--parent", type=int, required=True, help="the process with which the job ends")
     add("--cores", type=int, default=1)
-    add("--memory-mb", type=int)
+    add("--memory-mb", type=int, help="the most that it may take; 0 for no limit")
     return parser.parse_args()
 
 

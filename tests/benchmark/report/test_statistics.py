@@ -357,9 +357,9 @@ def test_equal_time_is_the_shorter_runs(study):
 @pytest.mark.parametrize(
     ("seconds", "sentence"),
     [
-        ((3, 2, 0.5, 0.2), "ahead of cholesky from N = 4,000 in 2-D"),
-        ((0.5, 0.9, 2, None), "ahead of cholesky only up to N = 2,000 in 2-D"),
-        ((2, 3, 4, 5), "is behind cholesky at every size"),
+        ((3, 2, 0.5, 0.2), "pdhg overtakes cholesky in 2-D from N = 4,000."),
+        ((0.5, 0.9, 0.5, None), "pdhg does not overtake cholesky in 2-D."),
+        ((0.5, 3, 4, 0.5), "from N = 8,000"),
     ],
 )
 def test_where_the_solve_free_method_overtakes(study, seconds, sentence):

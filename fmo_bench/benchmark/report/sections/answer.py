@@ -66,22 +66,17 @@ def findings(evidence: Evidence) -> list[str]:
 
 def _per_step(evidence: Evidence) -> list[str]:
     """A sentence for each algebra, on the ladder that the figure shows."""
-    steps, sentences = _step_ladder(evidence), []
+    steps = _step_ladder(evidence)
+    sentences: list[str] = []
     for algebra in ALGEBRAS:
         ratios = step_ratios(evidence.runs if steps.empty else steps, PENALISED, algebra)["ratio"]
         if ratios.empty:
             continue
-        lead = (
-            "With B stored dense, as the paper counts it,"
-            if algebra == "dense"
-            else "With B sparse,"
-        )
-        names = f"its O(N³) scheme ({PENALISED})", f"its O(N²) scheme ({SCHEME})"
-        ours, theirs = ("the first", "the second") if sentences else names
-        if not sentences and algebra != "dense":
-            ours = f"the paper's O(N³) scheme ({PENALISED})"
+        stored = "stored dense" if algebra == "dense" else "sparse"
+        names = f"the paper's O(N³) scheme ({PENALISED})", f"its O(N²) scheme ({SCHEME})"
+        first, second = ("the first", "the second") if sentences else names
         times = between(rounded(ratios.min()), rounded(ratios.max()))
-        text = f"{lead} a step of {ours} takes {times} times as long as one of {theirs}"
+        text = f"With B {stored}, a step of {first} takes {times} times as long as one of {second}"
         fitted = [_exponent(evidence, steps, each, algebra) for each in (PENALISED, SCHEME)]
         if None not in fitted:
             text += f", and their times grow as N^{fitted[0]:.1f} and N^{fitted[1]:.1f}"
@@ -200,9 +195,10 @@ def _draw_steps(panels: Panels, axes: Axes, rows: pd.DataFrame) -> None:
 
 
 def _most_contested(evidence: Evidence) -> pd.DataFrame:
-    """Each series' longest run on the case with the most series, and the largest of those."""
+    """Each series' longest run on one case: of those with the most series, the middle in size."""
     runs = evidence.results.solves
     runs = runs[runs["gap"] > 0].sort_values("iterations", ascending=False, kind="stable")
     runs = runs.drop_duplicates(["case", "series"]).sort_index()
-    cases = [rows for _, rows in runs.groupby("case")]
-    return max(cases, key=lambda rows: (len(rows), rows["N"].max()), default=runs)
+    counts = runs.groupby("case")["series"].transform("size")
+    cases = runs[counts == counts.max()].sort_values("N", kind="stable")["case"].unique()
+    return runs[runs["case"] == cases[len(cases) // 2]] if len(cases) else runs

@@ -57,25 +57,31 @@ def _overtaking(evidence: Evidence) -> list[Block]:
         return []
     gap, sentences = tolerance_name(tolerance), []
     for measure, own in rows.groupby("measure", sort=False):
-        places = listed(f"{row.rival} {row.ahead} in {row.dimension}" for row in own.itertuples())
-        verdict = (
-            f"is ahead of {places}"
-            if own["wins"].any()
-            else f"is behind {listed(own['rival'])} at every size"
+        leads, others = own[own["lead"].notna()], own[own["lead"].isna()]
+        won = listed(
+            f"{row.rival} in {row.dimension} from N = {whole(row.lead)}"
+            for row in leads.itertuples()
         )
-        sentences.append(f"In {measure} to a gap of {gap}, {SOLVE_FREE} {verdict}.")
+        lost = ", or ".join(
+            f"{rival} in {' or '.join(each['dimension'])}"
+            for rival, each in others.groupby("rival")
+        )
+        clauses = [f"overtakes {won}"] if won else []
+        clauses += [f"does not overtake {lost}"] if lost else []
+        sentences.append(f"In {measure} to a gap of {gap}, {SOLVE_FREE} {', but '.join(clauses)}.")
     fields = {
         "dimension": Column("dimension"),
         "measure": Column("measure"),
         "rival": Column("against"),
-        "ahead": Column(f"{SOLVE_FREE} is ahead"),
+        "ahead": Column(f"sizes with {SOLVE_FREE} ahead"),
         "sizes": Column("sizes N that both solved"),
         "first": Column("smallest", rounded, "its cost over the rival's"),
         "last": Column("largest", rounded, "its cost over the rival's"),
     }
     caption = (
         f"{SOLVE_FREE}, which solves no linear system, against the methods that factorise at every "
-        f"step, to a certified {gap} as one problem is refined. Flops leave out the certificates."
+        f"step, to a certified {gap} as one problem is refined. To overtake is to be ahead "
+        "from some size up to the largest. Flops leave out the certificates."
     )
     return [
         Text(" ".join(sentences), "Does a solve-free method overtake?"),
