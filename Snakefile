@@ -55,6 +55,10 @@ rule all:
 
 
 onstart:
+    # The limit on the rate of jobs is for a cluster's queue. While jobs wait, it has Snakemake
+    # look at them all ever more often, which would take a quarter of a core from the runs.
+    if workflow.local_exec:
+        workflow.scheduler.job_rate_limiter = None
     if message := missing_accounting(workflow):
         plan.refusal.write_text(message, encoding="utf-8")
         raise WorkflowError(message)
