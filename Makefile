@@ -5,7 +5,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; d
 VENV_PYTHON := .venv/bin/python
 INSTALLED := .venv/.installed
 
-.PHONY: all install test quick docs baseline
+.PHONY: all install test quick docs baseline published
 
 all: $(INSTALLED)
 	$(VENV_PYTHON) -m fmo_bench run --cores 8
@@ -27,6 +27,11 @@ baseline: $(INSTALLED)
 	rm -rf results/smoke
 	$(VENV_PYTHON) -m fmo_bench run --suite smoke
 	cp results/smoke/runs.parquet .ci/smoke-baseline.parquet
+
+# About an hour on two cores. After a stop, it resumes.
+published: $(INSTALLED)
+	$(VENV_PYTHON) reports/publish.py
+	$(VENV_PYTHON) docs/published.py
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or newer is needed: make PYTHON=/path/to/python" >&2; exit 1; }

@@ -1,11 +1,13 @@
 """The docs' examples run, and give the numbers that the docs state."""
 
+import csv
 import doctest
 import re
 import runpy
 import shlex
 import shutil
 import textwrap
+from pathlib import Path
 
 import pytest
 import yaml
@@ -136,3 +138,24 @@ def test_every_benchmark_is_behind_a_stated_figure():
     manual = "".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
     scripts = {path.stem for path in ROOT.glob("benchmarks/*.py")} - {"__init__", "common"}
     assert scripts == set(re.findall(r"-m benchmarks\.(\w+)", manual))
+
+
+@pytest.mark.slow
+def test_the_pages_show_the_published_figures():
+    script = runpy.run_path(str(DOCS / "published.py"))
+    pages = {path.name: path.read_text(encoding="utf-8") for path in script["PAGES"]}
+    used = {mark[2] for page in pages.values() for mark in script["MARKED"].finditer(page)}
+    assert used == set(script["FIGURES"]) and script["MARKED"].search(pages["README.md"])
+    drifted = [name for name, page in pages.items() if script["renewed"](page) != page]
+    assert not drifted, "run `python docs/published.py`"
+
+
+def test_the_published_bounds_are_the_runs_and_hold_the_suites_stored_optima():
+    text = (ROOT / "reports/published/bounds.csv").read_text(encoding="utf-8")
+    assert text == runpy.run_path(str(ROOT / "reports/publish.py"))["bounds_table"]()
+    cases = yaml.safe_load((ROOT / "cases/suites/classic.yaml").read_text())["groups"][0]["cases"]
+    stored = {Path(case["file"]).stem: case["reference"]["bounds"] for case in cases}
+    for row in csv.DictReader(text.splitlines()):
+        lower, upper = stored.pop(row["case"])
+        assert float(row["lower_bound"]) <= upper and lower <= float(row["upper_bound"])
+    assert not stored

@@ -1,11 +1,10 @@
-"""`interior` to high accuracy: on the random cases, against SDPA, and on a large mesh.
+"""`interior` to high accuracy: on the random cases, against outside solvers, and on a large mesh.
 
 Give it the `mater` files to include them.
 """
 
 import resource
 import sys
-from pathlib import Path
 from statistics import median
 
 import fmo_bench
@@ -14,20 +13,20 @@ from fmo_bench.solving.columns import total_seconds
 from tests.helpers.case_files import box_cantilever
 from tests.helpers.random_cases import random_problem
 
-CASE = Path(__file__).parent.parent / "cases" / "cantilever-large.yaml"
 TOL, STEPS = 1e-7, 60
 
 
 def compare(problem: fmo_bench.Problem) -> None:
-    """Our whole time, before and after the peer's run, against the peer's own clock."""
+    """Our whole time, before and after the peers' runs, against the best one's own clock."""
     rows = [fmo_bench.solve(problem, "interior", tol=TOL).row for _ in range(2)]
-    peer = fmo_bench.solve(problem, "sdpa", tol=TOL).row
+    peers = [fmo_bench.solve(problem, name, tol=TOL).row for name in ("clarabel", "sdp", "sdpa")]
     rows += [fmo_bench.solve(problem, "interior", tol=TOL).row for _ in range(2)]
+    peer = min(peers, key=lambda row: (row["status"] != "optimal", row["seconds_backend"]))
     ours = median(map(total_seconds, rows))
     print(
-        f"{problem.name}: interior {ours:.3f} s, {rows[0]['iterations']} steps, "
-        f"gap {rows[0]['gap']:.1e}; SDPA {peer['seconds_backend']:.2f} s, {peer['iterations']} "
-        f"steps, gap {peer['gap']:.1e}; ratio {peer['seconds_backend'] / ours:.1f}",
+        f"{problem.name}: interior {ours:.3f} s, {rows[0]['iterations']} steps; "
+        f"{peer['solver']} {peer['seconds_backend']:.3f} s, {peer['iterations']} steps, "
+        f"{peer['status']}; ratio {peer['seconds_backend'] / ours:.1f}",
         flush=True,
     )
 
@@ -52,7 +51,7 @@ def main(files: list[str]) -> None:
         f"{total_seconds(row):.0f} s, {peak:.2f} GiB",
         flush=True,
     )
-    for path in [*files, CASE]:
+    for path in files:
         compare(fmo_bench.load(path))
 
 
