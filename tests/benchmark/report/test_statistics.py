@@ -291,7 +291,7 @@ def test_the_opening_is_five_sentences_and_one_figure(study):
     assert "1.00 to 8.00 times" in dense and "N^3.0 and N^2.0" in dense
     assert "1.00 to 2.83 times" in sparse and "N^1.5 and N^1.0" in sparse
     assert "1 of 1 comparison, at a median of 0.300 against 0.600" in equal_time
-    assert "Within 60 s" in solve_free and "on 0 of 1 case" in solve_free and "1 of 1" in solve_free
+    assert all(each in solve_free for each in ("Within their limits", "0 of 1 case", "on 1 of 1"))
     assert "split on 1" in fastest
     labels = [
         [text.get_text() for text in axes.texts] for axes in answer(evidence).blocks[1].figure.axes

@@ -107,11 +107,11 @@ def _without_solves(attempts: pd.DataFrame, tolerance: float) -> list[str]:
     if (papers := rows[rows["solver"].isin(PAPER_SOLVERS)]).empty:
         return []
     solved = papers.loc[np.isfinite(papers["reached"]), "case"].nunique()
-    limit = papers["time_limit"].max()
-    text = f"{f'Within {limit:g} s the' if limit > 0 else 'The'} paper's methods certify a gap of "
-    text += (
-        f"{tolerance_name(tolerance)} on {solved} of {counted(papers['case'].nunique(), 'case')}"
-    )
+    by_clock = papers["outcome"].isin(["time_limit", "optimal"]).all()
+    limit = papers["time_limit"].max() if by_clock else np.nan
+    within, gap = f"{limit:g} s" if limit > 0 else "their limits", tolerance_name(tolerance)
+    cases = counted(papers["case"].nunique(), "case")
+    text = f"Within {within} the paper's methods certify a gap of {gap} on {solved} of {cases}"
     ours = rows[(rows["solver"] == SOLVE_FREE) & rows["case"].isin(papers["case"])]
     if len(ours):
         in_time = np.isfinite(ours["reached"]) & ~(ours["reached"] > limit)
