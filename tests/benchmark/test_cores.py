@@ -94,10 +94,10 @@ def test_runs_ask_for_their_share_of_the_cores_and_the_memory_given(tmp_path, mo
     entries = [{}, {"threads": 2}, {"memory_gib": 4}, {"exclusive": True}]
     solvers = [{"name": "split", "label": str(n), **each} for n, each in enumerate(entries)]
     plan = plan_suite(suite(tmp_path, *solvers))
-    needs = graph.RunResources(plan, workflow(_cores=4, mem=8000))
+    needs = graph.RunResources(plan, workflow(_cores=4, mem_mb=8000))
     asked = [(needs.held_cores(run), needs.memory_mb(run)) for run in plan.runs]
     assert asked == [(1, 2000), (2, 4000), (3, 6000), (4, 8000)]
-    needs = graph.RunResources(plan, workflow(cluster=True, mem=1000))
+    needs = graph.RunResources(plan, workflow(cluster=True, mem_mb=1000))
     assert [needs.memory_mb(run) for run in plan.runs] == [4096, 4096, 5320, 4096]
 
 

@@ -97,5 +97,5 @@ def test_a_step_without_eigenvectors_equals_one_with_them():
     stresses = [state.current.copy(), state.current.copy()]
     for own, step in zip(stresses, (short, short._replace(rank_one=False)), strict=True):
         solver._reflect(state._replace(current=own), step)
-    assert short.along and not np.allclose(stresses[0], state.current, atol=0)
+    assert short.rank_one and not np.allclose(stresses[0], state.current, atol=0)
     assert np.abs(stresses[0] - stresses[1]).max() < 1e-10 * np.abs(stresses[0]).max()

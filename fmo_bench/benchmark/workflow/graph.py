@@ -78,7 +78,7 @@ class RunResources:
 
     def __init__(self, plan: Plan, workflow: Any) -> None:
         self._runs, self._workflow = plan.runs, workflow
-        cores, memory = (_given(workflow, name) for name in ("_cores", "mem"))
+        cores, memory = (_given(workflow, name) for name in ("_cores", "mem_mb"))
         self.cores = min(len(physical_cores()), available_cores(), cores or sys.maxsize)
         """The physical cores that local jobs may use together."""
         self._memory_mb = memory or int(available_memory()) // 2**20
