@@ -2,7 +2,7 @@ rule fetch:
     """Download a public case, or check the copy that is there. Compute nodes may lack a network."""
     localrule: True
     output:
-        temp(f"{RESULTS}/work/fetched/{{public}}"),
+        temp(plan.fetch_stamp("{public}")),
     log:
         f"{RESULTS}/logs/fetch-{{public}}.log",
     conda:

@@ -8,7 +8,7 @@ With a penalty p, a diagonal scaling H and a fixed M ⪰ BᵀHB, one step is
     S_j⁺ = Z_j − pH (E + pH)⁻¹ Z_j
     u_j⁺ = u_j + M⁻¹ (f_j − Bᵀ(2S_j⁺ − S_j)) / p
 
-and (S, u) moves further than to (S⁺, u⁺). docs/theory/solvers.md gives the reasons.
+and (S, u) moves towards (S⁺, u⁺), over-relaxed. docs/theory/solvers.md gives the reasons.
 """
 
 from abc import abstractmethod
