@@ -5,11 +5,11 @@ notes:
     Every run has one core and a minute. A solver that meets its limit is skipped on the larger sizes
     of that problem.
   - >-
-    interior is measured three times, and so are split at 1e-3 and clarabel on the small cases. The
-    other runs can be long, and are measured once.
+    The solvers that decide the leads are measured three times: split, interior, and clarabel, the
+    fastest outside solver. The others are measured once.
   - >-
-    To keep the suite within an hour, the outside solvers go to 1e-6 on the small and medium cases
-    only, and sdp, the plain reference, leaves out the large ones at 1e-3 too.
+    The outside solvers go to 1e-6 on the small and medium cases only, which saves a quarter of the
+    suite's time.
   - >-
     da-weighted stands for the paper's methods, of which the sensitivity suite finds it the best.
     It and da-restart take only the four problems with one compliance limit, free material and no
@@ -20,7 +20,7 @@ groups:
   - name: to-1e-6
     ladder: true
     settings: {tol: 1e-6}
-    solvers: [{name: interior, repetitions: 3}, split]
+    solvers: [{name: interior, repetitions: 3}, {name: split, repetitions: 3}]
     # The bounds come from `python -m benchmarks.classic_bounds`.
     cases: &all
       - &mbb-small {file: ../classic/mbb-small.yaml, problem: mbb, reference: {bounds: [135.955952685, 135.955954176]}}
@@ -62,8 +62,8 @@ groups:
   - name: to-1e-6
     ladder: true
     settings: {tol: 1e-6}
-    solvers: [clarabel, sdpa, sdp]
-    cases: &smaller [
+    solvers: [{name: clarabel, repetitions: 3}, sdpa, sdp]
+    cases: [
       *mbb-small, *mbb-medium, *michell-small, *michell-medium, *l-bracket-small, *l-bracket-medium,
       *bridge-small, *bridge-medium, *plate-with-hole-small, *plate-with-hole-medium, *wheel-small,
       *wheel-medium, *two-bar-small, *two-bar-medium, *deep-beam-small, *deep-beam-medium,
@@ -78,27 +78,8 @@ groups:
       *bracket-3d-small, *table-3d-small]
   - name: to-1e-3
     ladder: true
-    solvers: [{name: split, repetitions: 3}, cholesky, pdhg, sdpa]
+    solvers: [{name: split, repetitions: 3}, cholesky, pdhg, {name: clarabel, repetitions: 3}, sdpa, sdp]
     cases: *all
-  - name: to-1e-3
-    solvers: [{name: clarabel, repetitions: 3}]
-    cases: [
-      *mbb-small, *michell-small, *l-bracket-small, *bridge-small, *plate-with-hole-small,
-      *wheel-small, *two-bar-small, *deep-beam-small, *cantilever-3d-small, *torsion-small,
-      *bracket-3d-small, *table-3d-small]
-  - name: to-1e-3
-    ladder: true
-    solvers: [clarabel]
-    cases: [
-      *mbb-medium, *mbb-large, *michell-medium, *michell-large, *l-bracket-medium, *l-bracket-large,
-      *bridge-medium, *bridge-large, *plate-with-hole-medium, *plate-with-hole-large, *wheel-medium,
-      *wheel-large, *two-bar-medium, *two-bar-large, *deep-beam-medium, *deep-beam-large,
-      *cantilever-3d-medium, *cantilever-3d-large, *torsion-medium, *torsion-large,
-      *bracket-3d-medium, *bracket-3d-large, *table-3d-medium, *table-3d-large]
-  - name: to-1e-3
-    ladder: true
-    solvers: [sdp]
-    cases: *smaller
   - name: to-1e-3
     ladder: true
     solvers: [da-restart, da-weighted]
