@@ -59,6 +59,12 @@ def assembled(local: Floats, local_of: Indices, dofs: Indices, size: int) -> sp.
     )
 
 
+def pattern(dofs: Indices, size: int) -> sp.csr_array:
+    """A matrix with an entry for each pair of unknowns that share an element."""
+    ones = np.ones((1, dofs.shape[1], dofs.shape[1]))
+    return assembled(ones, np.zeros(len(dofs), dtype=np.int32), dofs, size)
+
+
 def _gram_terms(problem: Problem, weights: Floats | None) -> ElementSum:
     local = problem.shapes.reshape(len(problem.shapes), -1, problem.dofs.shape[1])
     factored = SHARERS * len(local) > problem.m

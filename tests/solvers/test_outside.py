@@ -1,11 +1,14 @@
 """`clarabel` and `sdpa`: each of their models gives the optimum, and a second attempt follows."""
 
+import clarabel
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import fmo_bench
 from fmo_bench.model.standard_form import StandardForm
 from fmo_bench.solvers.conic.clarabel import Clarabel
+from tests.helpers.paths import ROOT
 from tests.helpers.problems import if_installed, known
 
 ELASTIC = {"young": 1.0, "poisson": 0.3}
@@ -73,3 +76,17 @@ def test_an_attempt_that_falls_short_is_followed_by_a_tighter_one(monkeypatch):
     assert np.diff([each["seconds_backend"] for each in result.history]) > 0
     once = fmo_bench.solve(known("cantilever"), "clarabel", tol=1e-5, options={"backend_tol": 0.1})
     assert (once.status, once.row["restarts"]) == ("inaccurate", 0)
+
+
+def test_clarabel_eliminates_large_cones_before_the_displacements(monkeypatch):
+    sizes, original = [], clarabel.DefaultSolver
+
+    def with_and_without_zeros(quadratic, *rest):
+        for each in (quadratic, sp.csc_matrix(quadratic.shape)):
+            sizes.append(original(each, *rest).get_info().linsolver.nnzL)
+        return original(quadratic, *rest)
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", with_and_without_zeros)
+    result = fmo_bench.solve(ROOT / "cases/classic/plate-with-hole-small.yaml", "clarabel")
+    assert result.status == "optimal"
+    assert sizes[0] < sizes[1] / 3

@@ -9,17 +9,15 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
+from fmo_bench.linalg.assembly import pattern
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import Settings
-from fmo_bench.solvers.conic.cone_program import ConeProgram, needs_matrices
-from fmo_bench.solvers.conic.dual_program import DualProgram, MatrixProgram
+from fmo_bench.solvers.conic.dual_program import DualProgram
 from fmo_bench.solvers.conic.outside import OutsideSolver
-from fmo_bench.solvers.estimate import Estimate
-from fmo_bench.support.resources import require_memory
 
-# Resident bytes for each entry of the elements' blocks, at the least.
-BYTES_PER_ENTRY = 200
+# Clarabel's own gap and residuals, over the certified gap that they usually suffice for.
+USUAL_SHARES, SHEET_SHARES = (0.7, 0.2), (2.5, 0.5)
 
 
 class Clarabel(OutsideSolver):
@@ -28,20 +26,16 @@ class Clarabel(OutsideSolver):
     option_names = ("backend_tol",)
     default_max_iter = 500
     tolerance_shares = (1.0, 0.1, 0.003)
+    backend, has_second_order_cones = "Clarabel", True
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._started = time.perf_counter()
-        size = BYTES_PER_ENTRY * problem.m * problem.L * (problem.k + problem.nig) ** 2
-        require_memory(size, f"{problem.name}: Clarabel's program", "use the solver interior")
         super().__init__(problem, settings)
         program = self.program
         self._packing = _triangle_packing(program)
         self._matrix = sp.csc_matrix(-(self._packing @ program.matrix))
         self._constant = self._packing @ program.constant.toarray().ravel()
-        squared = (
-            sp.csc_array((1, len(program.gains))) if program.squared is None else program.squared
-        )
-        self._quadratic = sp.csc_matrix(sp.triu(2 * squared.T @ squared))
+        self._quadratic = _quadratic_term(program)
         self._cones = [clarabel.NonnegativeConeT(program.signs)]
         kinds = {
             clarabel.SecondOrderConeT: program.lengths,
@@ -51,27 +45,40 @@ class Clarabel(OutsideSolver):
             for size, alike in groupby(sizes):
                 self._cones += [kind(size)] * len(list(alike))
 
-    def best_program(self, problem: Problem, guess: Estimate) -> DualProgram:
-        if needs_matrices(problem):
-            return MatrixProgram(problem, guess)
-        return ConeProgram(problem, guess, as_matrices=False)
-
     def attempt(self, tol: float, careful: bool, most_steps: int) -> tuple[Floats, Floats, int]:
         options = clarabel.DefaultSettings()
         options.verbose = options.presolve_enable = options.equilibrate_enable = False
         options.chordal_decomposition_enable = False  # the cones are dense and small
         options.iterative_refinement_enable = careful
-        options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = tol
+        options.direct_solve_method = "faer"  # level with qdldl on small programs, and then faster
+        gap, residual = SHEET_SHARES if self.problem.family.name == "sheet" else USUAL_SHARES
+        options.tol_gap_abs = options.tol_gap_rel = gap * tol
+        options.tol_feas = residual * tol
         options.max_threads, options.max_iter = self.settings.threads, most_steps
         if (limit := self.settings.time_limit) is not None:
             options.time_limit = max(limit - (time.perf_counter() - self._started), 1e-3)
         data = self._quadratic, -self.program.gains, self._matrix, self._constant
-        solver = clarabel.DefaultSolver(*data, self._cones, options)
-        found, self._factorisation = solver.solve(), solver.get_info().linsolver.name
+        found = clarabel.DefaultSolver(*data, self._cones, options).solve()
         return np.array(found.x), self._packing.T @ np.array(found.z), found.iterations
 
     def notes(self, objective: float | None) -> Mapping[str, Any]:
-        return {**super().notes(objective), "linear_solver": self._factorisation}
+        return {**super().notes(objective), "linear_solver": "faer"}
+
+
+def _quadratic_term(program: DualProgram) -> sp.csc_matrix:
+    """The upper triangle of the objective's Hessian, with stored zeros beside semidefinite cones.
+
+    The zeros lie where the factor fills in anyway. Without them, Clarabel's minimum degree order
+    takes displacements before the large cones, and its factor has up to ten times the entries.
+    """
+    size = len(program.gains)
+    if program.squared is not None:
+        return sp.csc_matrix(sp.triu(2 * program.squared.T @ program.squared))
+    if not program.orders:
+        return sp.csc_matrix((size, size))
+    zeros = sp.csc_matrix(sp.triu(pattern(program.element_variables(), size)))
+    zeros.data[:] = 0.0
+    return zeros
 
 
 def _triangle_packing(program: DualProgram) -> sp.csc_array:

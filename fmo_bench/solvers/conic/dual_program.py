@@ -122,6 +122,11 @@ class DualProgram(ABC):
         whole.eliminate_zeros()
         self.constant, self.matrix, self.gains = whole[:, :1], whole[:, 1:], gains[1:]
 
+    def element_variables(self) -> Indices:
+        """(m, L · slots): each element's entries of y among the v_j, padded with −1."""
+        dofs = self._problem.dofs
+        return np.hstack([np.where(dofs < 0, dofs, own[dofs] - 1) for own in self._displacements])
+
     def iterate(self, variables: Floats, multipliers: Floats) -> Iterate:
         """From y, and from the cone's multipliers."""
         variables = np.append(1.0, variables)

@@ -13,11 +13,20 @@ from fmo_bench.kernels.operators import StrainOperator
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import EVERY_FEATURE, Settings, Solver
-from fmo_bench.solvers.conic.dual_program import DualProgram, with_idle_loads, without_idle_loads
-from fmo_bench.solvers.estimate import Estimate, estimate
+from fmo_bench.solvers.conic.cone_program import ConeProgram, needs_matrices
+from fmo_bench.solvers.conic.dual_program import (
+    DualProgram,
+    MatrixProgram,
+    with_idle_loads,
+    without_idle_loads,
+)
+from fmo_bench.solvers.estimate import estimate
 from fmo_bench.solvers.options import number_option
+from fmo_bench.support.resources import require_memory
 
 TIGHTEST = 1e-9
+# Resident bytes for each entry of the elements' blocks, at the least.
+BYTES_PER_ENTRY = 200
 
 
 class OutsideSolver(Solver):
@@ -30,23 +39,27 @@ class OutsideSolver(Solver):
     problem_features = EVERY_FEATURE
     takes_standard_terms = True
     runs_outside = True
+    backend: ClassVar[str]
+    has_second_order_cones: ClassVar[bool]
     tolerance_shares: ClassVar[tuple[float, ...]]
     """For each attempt, the backend's tolerance over the gap that is asked for."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
+        size = BYTES_PER_ENTRY * problem.m * problem.L * (problem.k + problem.nig) ** 2
+        require_memory(size, f"{problem.name}: {self.backend}'s program", "use the solver interior")
         given = number_option(settings, "backend_tol")
         usual = dict.fromkeys(max(settings.tol * each, TIGHTEST) for each in self.tolerance_shares)
         self._tolerances = [given] if given else list(usual)
         problem = without_idle_loads(problem)
         guess = estimate(StrainOperator(Blocks(problem)))
-        self.program = self.best_program(problem, guess)
+        self.program: DualProgram = (
+            MatrixProgram(problem, guess)
+            if needs_matrices(problem)
+            else ConeProgram(problem, guess, as_matrices=not self.has_second_order_cones)
+        )
         self._attempts = self._steps = 0
         self._seconds = 0.0
-
-    @abstractmethod
-    def best_program(self, problem: Problem, guess: Estimate) -> DualProgram:
-        """The form of the dual on which this solver is fastest."""
 
     @abstractmethod
     def attempt(self, tol: float, careful: bool, most_steps: int) -> tuple[Floats, Floats, int]:

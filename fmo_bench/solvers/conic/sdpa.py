@@ -8,15 +8,11 @@ import scipy.sparse as sp
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import Settings
-from fmo_bench.solvers.conic.cone_program import ConeProgram, needs_matrices
-from fmo_bench.solvers.conic.dual_program import DualProgram, MatrixProgram
 from fmo_bench.solvers.conic.outside import OutsideSolver
-from fmo_bench.solvers.estimate import Estimate
 from fmo_bench.solvers.options import number_option
 from fmo_bench.support.blas import blas_threads, kernels_by_instruction_set
 from fmo_bench.support.errors import UnsupportedError
 from fmo_bench.support.process import discarding_output, discarding_warnings
-from fmo_bench.support.resources import require_memory
 
 try:
     with kernels_by_instruction_set():
@@ -27,8 +23,6 @@ except ImportError:
 # SDPA starts from `lambdaStar` times the identity, which should exceed the solution. A step goes
 # `gammaStar` of the way to the boundary.
 FAST, CAREFUL = {"lambdaStar": 10.0, "gammaStar": 0.95}, {"lambdaStar": 100.0, "gammaStar": 0.9}
-# Resident bytes for each entry of the elements' blocks, at the least.
-BYTES_PER_ENTRY = 200
 
 
 class Sdpa(OutsideSolver):
@@ -37,6 +31,7 @@ class Sdpa(OutsideSolver):
     option_names = ("backend_tol", "start")
     default_max_iter = 100
     tolerance_shares = (3.0, 0.1)
+    backend, has_second_order_cones = "SDPA", False
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         if sdpap is None:
@@ -44,15 +39,8 @@ class Sdpa(OutsideSolver):
                 "solver: sdpa needs the optional package sdpa-python, which is under the GPL. "
                 "Install it with `pip install 'fmo-bench[sdpa]'`, or use the solver interior."
             )
-        size = BYTES_PER_ENTRY * problem.m * problem.L * (problem.k + problem.nig) ** 2
-        require_memory(size, f"{problem.name}: SDPA's program", "use the solver interior")
         self._start = number_option(settings, "start")
         super().__init__(problem, settings)
-
-    def best_program(self, problem: Problem, guess: Estimate) -> DualProgram:
-        if needs_matrices(problem):
-            return MatrixProgram(problem, guess)
-        return ConeProgram(problem, guess, as_matrices=True)
 
     def attempt(self, tol: float, careful: bool, most_steps: int) -> tuple[Floats, Floats, int]:
         program = self.program

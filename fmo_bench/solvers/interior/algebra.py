@@ -3,13 +3,12 @@
 import time
 
 import numpy as np
-import scipy.sparse as sp
 
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.eigen import eigen_flops, project_on_family
 from fmo_bench.kernels.fields import least_eigenvalues, second_moments, strain_to_stress
 from fmo_bench.kernels.operators import StrainOperator
-from fmo_bench.linalg.assembly import assembled
+from fmo_bench.linalg.assembly import pattern
 from fmo_bench.linalg.cholesky import SymbolicFactor
 from fmo_bench.linalg.ordering import mesh_order, minimum_degree
 from fmo_bench.linalg.stiffness import ElementFactor
@@ -106,9 +105,9 @@ class CoupledSystem:
         shifts = problem.N * np.arange(problem.L, dtype=np.int32)
         order = mesh_order(problem)
         if order is None:
-            order = minimum_degree(_pattern(problem.dofs, problem.N))
-        pattern = _pattern(_for_each_load(problem.dofs, shifts), problem.L * problem.N)
-        symbolic = SymbolicFactor(pattern, (order[:, None] + shifts).ravel())
+            order = minimum_degree(pattern(problem.dofs, problem.N))
+        coupled = pattern(_for_each_load(problem.dofs, shifts), problem.L * problem.N)
+        symbolic = SymbolicFactor(coupled, (order[:, None] + shifts).ravel())
         self._factor = ElementFactor(blocks, _for_each_load(blocks.elements.dofs, shifts), symbolic)
         self._stiffness = blocks.per_part(blocks.slots * (blocks.slots + 1) // 2)
         self._columns = blocks.per_part(problem.L * blocks.slots, blocks.entries)
@@ -139,8 +138,3 @@ class CoupledSystem:
 
 def _for_each_load(dofs: Indices, shifts: Indices) -> Indices:
     return np.concatenate([np.where(dofs < 0, dofs, dofs + shift) for shift in shifts], axis=1)
-
-
-def _pattern(dofs: Indices, size: int) -> sp.csr_array:
-    ones = np.ones((1, dofs.shape[1], dofs.shape[1]))
-    return assembled(ones, np.zeros(len(dofs), dtype=np.int32), dofs, size)
