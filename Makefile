@@ -30,7 +30,7 @@ baseline: $(INSTALLED)
 
 # About an hour on two cores. After a stop, it resumes.
 published: $(INSTALLED)
-	$(VENV_PYTHON) reports/publish.py
+	$(VENV_PYTHON) reports/publish.py $(if $(MIRROR),--mirror "$(MIRROR)")
 	$(VENV_PYTHON) docs/published.py
 
 $(INSTALLED): pyproject.toml constraints.txt

@@ -13,6 +13,7 @@ from fmo_bench.benchmark.report.content import Section, Table, Text
 from fmo_bench.benchmark.report.evidence import Evidence
 from fmo_bench.benchmark.report.fits import MEASURES
 from fmo_bench.benchmark.report.sections.answer import findings
+from fmo_bench.benchmark.report.sections.exact import exact
 from fmo_bench.benchmark.report.sections.refinement import refinement
 from fmo_bench.benchmark.report.sections.schemes import schemes
 from fmo_bench.benchmark.report.sections.sensitivity import sensitivity
@@ -20,6 +21,7 @@ from fmo_bench.benchmark.report.sections.standings import summary_table
 from fmo_bench.benchmark.report.sections.step_costs import scaling
 from fmo_bench.benchmark.report.stored import load_results
 from fmo_bench.benchmark.report.wording import between, rounded, whole
+from fmo_bench.solving.columns import total_seconds
 from fmo_bench.support.files import write_text
 
 ROOT = Path(__file__).parents[1]
@@ -106,6 +108,22 @@ def loose_limit() -> str:
     )
 
 
+def shmup() -> str:
+    runs, rows = evidence("public").runs, []
+    runs = runs[runs["group"] == "shmup"]
+    for case, own in runs.assign(seconds=total_seconds(runs)).groupby("case"):
+        ours, theirs = (own[own["solver"] == name] for name in ("interior", "sdpa"))
+        first, seconds = ours.iloc[0], ours["seconds"].median()
+        figures = first[["reference_optimum", "lower_bound", "objective"]]
+        backend = theirs["seconds_backend"].median()
+        times = map(rounded, (seconds, backend, backend / seconds))
+        rows.append(
+            [f"`{case}`", *(f"{x:.9g}" for x in figures), whole(first["iterations"]), *times]
+        )
+    bounds = ["case", "published", "lower bound", "objective"]
+    return markdown([*bounds, "steps", "seconds", "SDPA's seconds", "ratio"], rows)
+
+
 FIGURES: dict[str, Callable[[], str]] = {
     "answer": lambda: bullets(findings(evidence("scaling"))),
     "exponents": exponents,
@@ -122,6 +140,10 @@ FIGURES: dict[str, Callable[[], str]] = {
         section("sensitivity", sensitivity), "sensitivity", lambda row: row[0].endswith("long-run")
     ),
     "loose-limit": loose_limit,
+    "shmup": shmup,
+    "exact-orders": lambda: table(
+        section("exact", exact), "exact-orders", lambda row: row[0] != "uniform-stress"
+    ),
     "bracket": lambda: texts(section("refinement", refinement))[0].partition("** ")[2],
     "refinement": lambda: table(
         section("refinement", refinement), "refinement", lambda row: row[1].endswith(("-16", "-64"))

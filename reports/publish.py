@@ -3,22 +3,23 @@
 Run it from the top of a clone. After a stop, the same command resumes.
 """
 
+import argparse
 import csv
 import io
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
 
-import fmo_bench
 from fmo_bench.benchmark.report.build import build_report
 from fmo_bench.benchmark.report.evidence import alerts
 from fmo_bench.benchmark.report.stored import load_results
+from fmo_bench.cli import main
 from fmo_bench.support.files import atomic_path, write_text
 
-SUITES = ("scaling", "sensitivity", "refinement", "classic")
+SUITES = ("public", "exact", "scaling", "sensitivity", "refinement", "classic")
 PUBLISHED = Path(__file__).with_name("published")
 DIGITS = 10
 # The figures that the README and the manual show.
-SHOWN = ("headline", "flops-to-gap", "sensitivity", "refinement")
+SHOWN = ("headline", "flops-to-gap", "sensitivity", "refinement", "exact")
 
 
 def publish(results: Path) -> None:
@@ -64,7 +65,11 @@ def bounds_table() -> str:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--mirror", help="a folder or URL that holds the public cases")
+    mirror = ["--mirror", given] if (given := parser.parse_args().mirror) else []
     for name in SUITES:
         print(f"Measuring {name}.", flush=True)
-        fmo_bench.run_suite(name)
+        if status := main(["run", "--suite", name, *mirror]):
+            raise SystemExit(status)
     publish(Path("results"))

@@ -57,7 +57,7 @@ def _half_last_digit(cited: float) -> float:
 
 
 def _problem(row: Row) -> tuple:
-    return row["case"], row["form"], row["family"], row["elements"]
+    return row["case"], row["form"], row["family"], row["elements"], row["min_frequency"]
 
 
 def _limit(row: Row) -> float:

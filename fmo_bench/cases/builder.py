@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from fmo_bench.cases.conditions import CaseConditions, reference_rows, selection
 from fmo_bench.cases.formulation import Analysis, with_formulation
 from fmo_bench.cases.materials import Materials
-from fmo_bench.cases.schema import CaseFile, Load, Support
+from fmo_bench.cases.schema import CaseFile, Load, PointMass, Support
 from fmo_bench.fem.discretisation import discretise
 from fmo_bench.fem.mesh.domain import Domain, box, chosen_cells, used_nodes
 from fmo_bench.fem.mesh.order_elevation import as_simplices, elevated
@@ -16,6 +18,7 @@ from fmo_bench.formats.meshes.files import named_file
 from fmo_bench.model.arrays import Mask
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.variants import as_built
+from fmo_bench.model.vibration import Vibration
 from fmo_bench.support.errors import InputError, notice
 
 
@@ -42,10 +45,19 @@ def assemble(
         _check_void(domain, kept, case, origin)
         domain, rule_of = without_voids(domain, kept, origin), rule_of[kept]
         place = f"{origin}, without the void regions"
-    applied = CaseConditions(domain, case, place).applied()
-    discrete = discretise(domain, applied, case.elements, case.strain, place)
+    conditions = CaseConditions(domain, case, place)
+    discrete = discretise(domain, conditions.applied(), case.elements, case.strain, place)
     rule_of = rule_of[discrete.parents]
     min_trace, max_trace = materials.trace_bounds(rule_of)
+    densities, vibration = materials.densities(rule_of, discrete.fields["weights"]), None
+    if case.vibration is not None:
+        if np.isinf(max_trace).any():
+            raise InputError(
+                f"{origin}: vibration: needs a bound on every cell's trace, and "
+                f"regions[{rule_of[max_trace.argmax()] - 1}] has none. Give its max_trace."
+            )
+        masses = *discrete.mass_matrices(origin), conditions.point_masses()
+        vibration = Vibration(case.vibration.min_frequency, *masses)
     if fixed_cells := materials.fixed_cells(rule_of):
         discrete.fields["weights"][fixed_cells.elements] = 0.0
     problem = Problem(
@@ -60,6 +72,8 @@ def assemble(
         fixed=fixed_cells,
         regions=rule_of if rule_of.any() else None,
         elements=case.elements,
+        densities=densities,
+        vibration=vibration,
     )
     return with_formulation(as_built(problem), case, analysis, origin)
 
@@ -88,9 +102,9 @@ def _domain(case: CaseFile, folder: Path, origin: str) -> Domain:
 
 
 def _check_void(domain: Domain, kept: Mask, case: CaseFile, origin: str) -> None:
-    """Say so if the void takes the nodes that a load or a support acts on."""
+    """Say so if the void takes the nodes that a load, a support or a point mass acts on."""
     left = used_nodes(len(domain.points), chosen_cells(domain.cells, kept))
-    for field, part in _supports_and_loads(case):
+    for field, part in _placed_parts(case):
         if part.where is None or getattr(part, "body_force", None):
             continue
         if len(reference_rows(domain, part.where, f"{origin}: {field}")):
@@ -101,11 +115,13 @@ def _check_void(domain: Domain, kept: Mask, case: CaseFile, origin: str) -> None
                 f"{origin}: {field}: every node that it acts on lies in a void region. "
                 "Move it, or make the void smaller."
             )
-        if isinstance(part, Load) and not left[selected].all():
+        if not isinstance(part, Support) and not left[selected].all():
             notice("%s: %s: it acts only on the nodes that the void leaves.", origin, field)
 
 
-def _supports_and_loads(case: CaseFile) -> Iterator[tuple[str, Support | Load]]:
+def _placed_parts(case: CaseFile) -> Iterator[tuple[str, Support | Load | PointMass]]:
     yield from ((f"supports[{index}]", each) for index, each in enumerate(case.supports or []))
     for number, loads in enumerate(case.loads or []):
         yield from ((f"loads[{number}][{index}]", each) for index, each in enumerate(loads))
+    for index, mass in enumerate(case.vibration.masses if case.vibration else []):
+        yield f"vibration.masses[{index}]", mass

@@ -1,10 +1,12 @@
-"""A case's supports and loads: its own, or else those of its deck."""
+"""A case's supports, loads and point masses: its own, or else those of its deck."""
 
 import numpy as np
 
 from fmo_bench.cases.schema import MAX_LOADS, CaseFile, Load, Support, Where
+from fmo_bench.fem.boundary.loads import site_forces
 from fmo_bench.fem.boundary.placement import Placement, StatedLoad
 from fmo_bench.fem.discretisation import AppliedConditions
+from fmo_bench.fem.elements.spaces import NodalSpace
 from fmo_bench.fem.mesh.domain import Domain
 from fmo_bench.fem.mesh.selection import Selection, axis_number, group_name, numbered_rows, select
 from fmo_bench.fem.mesh.topology import whole_patch
@@ -18,7 +20,7 @@ from fmo_bench.formats.decks.problem import (
     Step,
 )
 from fmo_bench.formats.decks.supports import DeckSupports, RigidBodies
-from fmo_bench.model.arrays import Integers
+from fmo_bench.model.arrays import Floats, Integers
 from fmo_bench.model.conditions import Conditions, Dirichlet, PatchLoad
 from fmo_bench.support.conventions import AXES
 from fmo_bench.support.errors import InputError, TooLargeError, notice
@@ -84,6 +86,24 @@ class CaseConditions:
         cases = len(case.loads or steps)
         multipoint = self._rigid_bodies.multipoint(cases) if self._rigid_bodies else None
         return AppliedConditions(Conditions(supports, exact, cases, multipoint), for_linear, titles)
+
+    def point_masses(self) -> Floats:
+        """(nodes,): the case's `vibration.masses`, each shared out as a force would be."""
+        assert self._case.vibration is not None
+        domain, masses = self._domain, np.zeros(len(self._domain.points))
+        for index, entry in enumerate(self._case.vibration.masses):
+            field = f"{self._origin}: vibration.masses[{index}]"
+            if len(reference_rows(domain, entry.where, field)):
+                raise InputError(
+                    f"{field}.where: selects a reference node, which lies outside the mesh. "
+                    "Put the mass on the nodes that follow it."
+                )
+            force = Load(where=entry.where, force=[1.0] * domain.dimension)
+            (placed,) = self._loads(force, 0, field)[1]
+            # The corners of an 8-node face take a negative share of a force. No mass can be so.
+            shares = np.maximum(site_forces(NodalSpace(domain), placed)[:, 0], 0)
+            masses += entry.mass * shares / shares.sum()
+        return masses
 
     def _usable_steps(self) -> list[Step]:
         """The deck's steps that the case relies on. Refuses a deck that asks for more."""

@@ -11,6 +11,7 @@ from fmo_bench.fem.mesh.selection import Selection, select_cells
 from fmo_bench.model.arrays import Floats, Indices, Mask
 from fmo_bench.model.families import FREE, Family, hooke_tensor, isotropic, sheet
 from fmo_bench.model.problem import FixedCells
+from fmo_bench.model.vibration import Densities
 from fmo_bench.support.conventions import STRAIN_COMPONENTS
 from fmo_bench.support.errors import InputError, notice
 
@@ -64,6 +65,22 @@ class Materials:
         rules, tensor_of = np.unique(rule_of[elements], return_inverse=True)
         tensors = np.array([self._rules[rule].tensor for rule in rules])
         return FixedCells(elements, tensors, tensor_of.astype(np.int32))
+
+    def densities(self, rule_of: Indices, volumes: Floats) -> Densities | None:
+        """Each cell's mass per volume, if the case gives a density."""
+        case, fullest = self._case, self._rules[0].max_trace
+        if (density := case.material.density) is None:
+            return None
+        if fullest == math.inf:
+            raise InputError(
+                f"{self._origin}: material.density is that of a cell at material.max_trace, which "
+                "is not given. Give max_trace."
+            )
+        values = [
+            density / fullest if fixed is None else fixed.density or density
+            for fixed in (None, *(region.fixed for region in case.regions))
+        ]
+        return Densities(np.array(values)[rule_of], volumes.copy())
 
     def _family(self, material: Material) -> Family:
         if material.family == "sheet":

@@ -26,7 +26,9 @@ class PublicCase:
     file: str
     sha256: str
     optimum: float
-    """The least cost, which is minus the published optimum of the SDP."""
+    """The least cost: the published optimum of the SDP, or for a `mater` problem minus that."""
+    uncertainty: float = 0.0
+    """The share by which it may be off, where the collection doubts its last digits."""
 
     @property
     def url(self) -> str:
@@ -53,6 +55,33 @@ PUBLIC_CASES = {
         "mater-4.dat-s.gz",
         "0db5a2d041af96ebbd4d9de6b41bd0c64c68a610be2932f237bb7f00201d7cb8",
         134.2627,
+    ),
+    "shmup1": PublicCase(
+        "shmup1.dat-s.gz",
+        "2981fb826dea810ac8723a1465bdd4c28f210bc95d65fdecf3435deeab75c9b6",
+        188.4148,
+    ),
+    "shmup2": PublicCase(
+        "shmup2.dat-s.gz",
+        "7e97cb1c06ece4c85ef9eef4c47546b062fb3c2ca791e6fd9b39e974f990e86a",
+        3462.427,
+    ),
+    "shmup3": PublicCase(
+        "shmup3.dat-s.gz",
+        "821600c87d072df9d1a4e98791278d79d33ded4c7411adaf54f7504f4dc57353",
+        2098.838,
+    ),
+    "shmup4": PublicCase(
+        "shmup4.dat-s.gz",
+        "e9eb7f88ded9cf450f1466fdccf1d4a8eccd791287d31dd1948e647ee31cd9e0",
+        7992.534,
+        uncertainty=1e-5,
+    ),
+    "shmup5": PublicCase(
+        "shmup5.dat-s.gz",
+        "86f947e7aa4e690989beb2284602ca5ec1d8d6cb56662c939a21b117b0c53326",
+        23858.867,
+        uncertainty=1e-5,
     ),
 }
 

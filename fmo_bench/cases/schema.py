@@ -228,6 +228,7 @@ class Material(TraceBounds):
     min_eigenvalue: NonNegative = 0.0
     young: Positive | None = None
     poisson: Number | None = None
+    density: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -247,6 +248,7 @@ class Elastic(Keys):
 
     young: Positive
     poisson: Number
+    density: Positive | None = None
 
 
 class Region(TraceBounds):
@@ -304,6 +306,20 @@ class BudgetKeys(Keys):
         return self
 
 
+class PointMass(Keys):
+    """An entry of `vibration.masses`."""
+
+    where: Where
+    mass: Positive
+
+
+class VibrationKeys(Keys):
+    """The key `vibration`."""
+
+    min_frequency: Positive
+    masses: Annotated[list[PointMass], Field(max_length=MAX_LOADS, default_factory=list)]
+
+
 LoadCase = Annotated[list[Load], Field(min_length=1), BeforeValidator(_load_case)]
 
 
@@ -317,6 +333,7 @@ class CaseFile(Keys):
     regions: Annotated[list[Region], Field(max_length=MAX_REGIONS, default_factory=list)]
     compliance: Compliance | None = None
     budget: BudgetKeys | None = None
+    vibration: VibrationKeys | None = None
     elements: Annotated[Literal["linear", "quadratic", "equilibrium"], BeforeValidator(lowered)] = (
         "linear"
     )
@@ -344,6 +361,26 @@ class CaseFile(Keys):
             raise ValueError(
                 "strain: 'paper' makes the trace depend on the axes, which does not suit "
                 "material.family: isotropic. Use strain: mandel."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_mass(self) -> Self:
+        if self.vibration is None and "vibration" in self.model_fields_set:
+            raise ValueError("vibration: is empty. Give 'min_frequency', or remove the key.")
+        needs = ["vibration"] if self.vibration else []
+        for index, region in enumerate(self.regions):
+            if region.fixed and region.fixed.density:
+                needs.append(f"regions[{index}].fixed.density")
+        if needs and self.material.density is None:
+            raise ValueError(
+                f"{needs[0]}: needs the mass of the designed cells too. Add material.density, "
+                "the mass per volume of a cell at material.max_trace."
+            )
+        if self.vibration is not None and self.elements == "equilibrium":
+            raise ValueError(
+                "vibration: equilibrium elements have no displacements inside a cell, and so no "
+                "mass matrix. Use elements: quadratic."
             )
         return self
 

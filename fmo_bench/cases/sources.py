@@ -35,8 +35,8 @@ def load(path: str | os.PathLike[str]) -> "Problem":
     Parameters
     ----------
     path : str or path
-        A case file (`.yaml`), an SDPA file of the `mater` family (`.dat-s`, `.dat-s.gz`), or a
-        converted case (`.npz`).
+        A case file (`.yaml`), an SDPA file of the `mater` or `shmup` family (`.dat-s`,
+        `.dat-s.gz`), or a converted case (`.npz`).
 
     Returns
     -------
@@ -49,7 +49,7 @@ def load_with(path: Path, analysis: "Analysis | None") -> "Problem":
     """`load`, with another way than the kernels' to evaluate a case's `factor`."""
     name, kind = _name_and_kind(path)
     if kind == "sdpa":
-        from fmo_bench.formats.sdpa.mater import read_sdpa
+        from fmo_bench.formats.sdpa.reading import read_sdpa
 
         return replace(read_sdpa(path), name=name)
     if kind == "converted":

@@ -17,7 +17,7 @@ from fmo_bench.linalg.stiffness import SparseStiffness, analyse
 from fmo_bench.material.duality import ROUNDING, lower_bound
 from fmo_bench.material.search import MaterialSearch
 from fmo_bench.model.arrays import Floats
-from fmo_bench.model.design import Proof
+from fmo_bench.model.design import Proof, StaticProof
 from fmo_bench.model.formulations import Totals
 from fmo_bench.model.standard_form import StandardForm
 
@@ -45,14 +45,18 @@ class Certifier:
         The gap that is sought. The margins for rounding take a small share of it.
     """
 
+    without_design = "no feasible design was found"
+
     def __init__(self, standard: StandardForm, threads: int, tol: float) -> None:
         self.problem = problem = standard.problem
         self._standard, self._form, self._cost_range = standard, problem.form, problem.cost_range
         self.lower_bound = self._form.trivial_bound(self._cost_range[0] * (1 - ROUNDING))
-        self.proof = Proof(np.zeros(problem.loads.shape), np.zeros(problem.L))
+        self.proof: Proof = StaticProof(np.zeros(problem.loads.shape), np.zeros(problem.L))
         self.objective: float | None = None
         self.design: Floats | None = None
         self.totals: Totals | None = None
+        self.frequency: float | None = None
+        """A lower bound on the design's lowest frequency, if the problem limits that."""
         self._blocks = Blocks(problem, threads)
         self._operator = StrainOperator(self._blocks)
         self._search = MaterialSearch(self._blocks)
@@ -107,9 +111,9 @@ class Certifier:
     @np.errstate(all="ignore")
     def raw_figures(self, measured: bool) -> dict[str, Any]:
         """The columns of the design last examined; without `measured`, none that needs a solve."""
-        compliances = np.full(self.problem.L, np.nan)
+        compliances, exact = np.full(self.problem.L, np.nan), False
         if measured:
-            compliances = self._raw.measure(self._raw_design, self._stresses)
+            compliances, exact = self._raw_compliances()
         totals = Totals(self._blocks.cost(self._raw_design), compliances)
         figures = {"raw_cost": totals.cost, "raw_objective": self._form.objective(totals)}
         if not measured:
@@ -120,8 +124,11 @@ class Certifier:
             "raw_compliance_ratio": (compliances / limits).max(),
             "raw_violation": np.maximum(compliances - limits, 0).sum(),
             "raw_root_violation": np.maximum(np.sqrt(compliances) - np.sqrt(limits), 0).sum(),
-            "raw_compliance_exact": self._raw.exact,
+            "raw_compliance_exact": exact,
         }
+
+    def _raw_compliances(self) -> tuple[Floats, bool]:
+        return self._raw.measure(self._raw_design, self._stresses), self._raw.exact
 
     @np.errstate(all="ignore")
     def consider_raw(self) -> None:
@@ -158,7 +165,9 @@ class Certifier:
         bound = lower_bound(self._search, strains, displacements, multipliers, rounding)
         if self.lower_bound < bound < math.inf:
             self.lower_bound = bound
-            self.proof = Proof(self._standard.in_original_order(displacements), multipliers.copy())
+            self.proof = StaticProof(
+                self._standard.in_original_order(displacements), multipliers.copy()
+            )
 
     def _keep(self, design: Floats, compliances: Floats) -> None:
         tensors = self._blocks.unpack_design(design, self._standard.original_places)

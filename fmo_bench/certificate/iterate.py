@@ -31,6 +31,9 @@ class Iterate:
     objective : float, optional
         A claim that this is the optimum. If the bounds exclude it by more than `tol`, and at least
         1e-4, the run is `inaccurate` and the report shows the solver as wrong.
+    modes : ndarray (any, N), optional
+        Under a limit on the frequency, vectors v for which Σ v vᵀ is its multiplier, on the scale
+        of `multipliers`. Without them the lower bound ignores that limit.
     """
 
     design: Floats
@@ -38,6 +41,7 @@ class Iterate:
     multipliers: Floats | None = None
     stresses: Floats | None = None
     objective: float | None = None
+    modes: Floats | None = None
 
 
 def checked(iterate: Iterate, problem: Problem) -> Iterate:
@@ -47,6 +51,7 @@ def checked(iterate: Iterate, problem: Problem) -> Iterate:
         "displacements": (loads, problem.N),
         "multipliers": (loads,),
         "stresses": (loads, m, problem.nig, k),
+        "modes": (*np.shape(np.asarray(iterate.modes))[:1], problem.N),
     }
     given = {
         name: _array(getattr(iterate, name), shape, name)
@@ -73,6 +78,7 @@ def standardised(iterate: Iterate, standard: StandardForm) -> Iterate:
         None if multipliers is None else standard.standard_multipliers(multipliers),
         None if stresses is None else standard.standard_stresses(stresses),
         iterate.objective,
+        None if iterate.modes is None else standard.in_standard_order(iterate.modes),
     )
 
 

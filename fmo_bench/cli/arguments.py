@@ -8,6 +8,7 @@ from typing import Any
 
 from fmo_bench import __version__
 from fmo_bench.benchmark.isolation.task import MAX_STEPS, MAX_THREADS
+from fmo_bench.solvers.registry import BUILT_IN, UNNAMED
 
 _SOURCE = "a case file, an SDPA file (.dat-s or .dat-s.gz) or a converted case (.npz)"
 
@@ -45,10 +46,9 @@ def _solve(add: Callable[..., Any]) -> None:
     add(
         "--solver",
         metavar="NAME",
-        default="split",
-        help="split (default), interior, da-restart, da-simple, da-weighted, da-penalty, cholesky, "
-        "sdp, sdpa, "
-        "an installed solver, or FILE.py[:CLASS]",
+        default=UNNAMED,
+        help=f"{', '.join(BUILT_IN)}, an installed solver, or FILE.py[:CLASS] "
+        "(default: split, or interior under a limit on the frequency)",
     )
     add(
         "--tol",
@@ -122,7 +122,8 @@ def _run(add: Callable[..., Any]) -> None:
         "--suite",
         metavar="NAME_OR_FILE",
         default="default",
-        help="default, smoke, classic, paper, sensitivity, scaling, refinement, public, or a file",
+        help="default, smoke, classic, paper, sensitivity, scaling, refinement, exact, public, "
+        "or a file",
     )
     add("--cores", metavar="N", type=_count(MAX_THREADS), help="default: the cores available")
     add("--exclusive", action="store_true", help="give every run the machine to itself")

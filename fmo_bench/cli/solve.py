@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from fmo_bench.benchmark.isolation.supervisor import started
 from fmo_bench.benchmark.isolation.task import Task, row_version
 from fmo_bench.cli.commands import FAILED, INFEASIBLE, RESULT, read_case, write_outputs
-from fmo_bench.solvers.registry import check_solver
+from fmo_bench.solvers.registry import UNNAMED, check_solver
 from fmo_bench.solving.columns import ROW_COLUMNS, summary, total_seconds
 from fmo_bench.support.errors import InputError
 from fmo_bench.support.progress import State, progress
@@ -110,6 +110,7 @@ def _task(arguments: Namespace, folder: str) -> Task:
     return Task(
         problem=f"{folder}/case.npz",
         solver=arguments.solver,
+        solver_named=arguments.solver is not UNNAMED,
         algebra=arguments.algebra,
         threads=arguments.threads or available_cores(),
         tol=arguments.tol,

@@ -8,7 +8,7 @@ import numpy as np
 from fmo_bench.fem.boundary.constraints import Constraints
 from fmo_bench.fem.boundary.loads import checked_loads, load_vectors
 from fmo_bench.fem.boundary.rigidity import require_held
-from fmo_bench.fem.elements.matrices import element_dofs, element_shapes
+from fmo_bench.fem.elements.matrices import element_dofs, element_shapes, mass_roots
 from fmo_bench.fem.elements.spaces import EquilibriumSpace, NodalSpace
 from fmo_bench.fem.elements.unknowns import Unknowns
 from fmo_bench.fem.mesh.domain import Domain, bare_domain, position
@@ -19,6 +19,7 @@ from fmo_bench.fem.mesh.subdivision import (
     split_at_centroids,
 )
 from fmo_bench.fem.mesh.topology import find_parts, part_of, without_voids
+from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.conditions import Conditions, PatchLoad
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
@@ -42,6 +43,15 @@ class Discretisation(NamedTuple):
     """Those of a `Problem` that do not concern the material."""
     parents: np.ndarray
     """For each element, the cell of the mesh that it lies in."""
+    unknowns: Unknowns
+
+    def mass_matrices(self, origin: str) -> tuple[Floats, Indices]:
+        """The elements' consistent mass for a density of 1, and each element's entry of it."""
+        space, dofs = self.unknowns.space, element_dofs(self.unknowns.space, self.unknowns.dofs)
+        roots, root_of, _ = self.unknowns.linked_elements(*mass_roots(space, origin), dofs)
+        roots = roots.reshape(len(roots), -1, roots.shape[-1])
+        matrices = roots.mT @ roots
+        return (matrices + matrices.mT) / 2, root_of
 
 
 def discretise(
@@ -77,7 +87,7 @@ def discretise(
     working, loads = checked_loads(unknowns, for_linear, given.titles, origin)
     conditions = conditions.of_cases(working)
     return Discretisation(
-        problem_fields(unknowns, conditions, strain, origin) | {"loads": loads}, parents
+        problem_fields(unknowns, conditions, strain, origin) | {"loads": loads}, parents, unknowns
     )
 
 

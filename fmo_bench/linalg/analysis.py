@@ -14,6 +14,7 @@ from fmo_bench.kernels.simd.thread_pool import thread_counts
 from fmo_bench.linalg.conditioning import MeasuredGram, ill_conditioned, measure_gram
 from fmo_bench.linalg.conjugate_gradients import ConjugateGradients
 from fmo_bench.linalg.gram import DirectSolver, GramSolver, gram_solver, one_by_one, solve_relative
+from fmo_bench.linalg.pencil import Pencil
 from fmo_bench.linalg.stiffness import SparseStiffness, analyse
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.design import Proof
@@ -127,6 +128,10 @@ def design_displacements(problem: Problem, design: Floats, proof: Proof | None) 
     -------
     (L, N)
     """
+    if problem.vibration is not None:  # its certificate has factorised A(E) too
+        pencil = Pencil(problem)
+        pencil.analyse(design)
+        return pencil.factor.solve(problem.loads)
     if FACTORISED_UNKNOWNS[problem.dimension] >= problem.N:
         return direct_displacements(problem, design)
     estimates = proof.displacements if proof else np.zeros(problem.loads.shape)

@@ -68,9 +68,9 @@ class SparseCholesky:
             cvxopt.cholmod.options.update(supernodal=2 if supernodal else 0, nmethods=1, print=0)
             self._factor = cvxopt.cholmod.symbolic(self._matrix, p=in_turn)
 
-    def factorise(self, values: Floats) -> None:
+    def factorise(self, values: Floats, shifts: tuple[float, ...] = SHIFTS) -> None:
         """Factorise the matrix with these entries in the lower triangle's pattern."""
-        for shift in SHIFTS:
+        for shift in shifts:
             shifted = cvxopt.matrix(values)
             np.asarray(shifted)[self._diagonal, 0] *= 1 + shift
             self._matrix.V = shifted

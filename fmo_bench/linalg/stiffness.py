@@ -15,9 +15,9 @@ from fmo_bench.kernels.simd.lanes import WIDTH, splat
 from fmo_bench.kernels.simd.thread_pool import parallel
 from fmo_bench.kernels.simd.tiles import Tile, as_rows, as_symmetric, new_vector
 from fmo_bench.kernels.strain import varied_matrix
-from fmo_bench.linalg.assembly import gram_matrix
+from fmo_bench.linalg.assembly import gram_matrix, pattern
 from fmo_bench.linalg.cholesky import SHIFTS, SparseCholesky, SymbolicFactor
-from fmo_bench.linalg.ordering import mesh_order
+from fmo_bench.linalg.ordering import mesh_order, minimum_degree
 from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.problem import Problem
 from fmo_bench.support.resources import require_memory
@@ -61,6 +61,22 @@ class Stiffness(ABC):
 def analyse(problem: Problem, most_entries: float = math.inf) -> SymbolicFactor:
     """The symbolic factorisation of the pattern of A(E)."""
     return SymbolicFactor(gram_matrix(problem), mesh_order(problem), most_entries)
+
+
+def analyse_blocks(problem: Problem, count: int) -> SymbolicFactor:
+    """The same for count × count blocks of that pattern, whose unknowns follow block by block."""
+    order = mesh_order(problem)
+    if order is None:
+        order = minimum_degree(pattern(problem.dofs, problem.N))
+    whole = pattern(in_each_block(problem.dofs, problem.N, count), count * problem.N)
+    return SymbolicFactor(
+        whole, np.add.outer(order, problem.N * np.arange(count, dtype=np.int32)).ravel()
+    )
+
+
+def in_each_block(dofs: Indices, size: int, count: int) -> Indices:
+    """The elements' unknowns in each of `count` blocks of `size`, joined along the slots."""
+    return np.concatenate([np.where(dofs < 0, dofs, dofs + size * n) for n in range(count)], axis=1)
 
 
 class ElementFactor:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.material.search import MaterialSearch
 from fmo_bench.model.arrays import Floats
 
@@ -30,7 +31,10 @@ def lower_bound(
     search.load(strains)
     search.decompose(multipliers, turn=False)
     works = np.einsum("jn,jn->j", problem.loads, displacements) * (1 - ROUNDING / 2 - rounding)
-    return problem.form.lower_bound(multipliers, works, Knapsack(search, multipliers))
+    blocks, spectrum = search.blocks, search.spectrum
+    traces = sum(each * blocks.traces(spectrum.moments[:, j]) for j, each in enumerate(multipliers))
+    knapsack = Knapsack(blocks, np.asarray(traces), spectrum.roots.max(axis=1) ** 2)
+    return problem.form.lower_bound(multipliers, works, knapsack)
 
 
 class Knapsack:
@@ -39,23 +43,25 @@ class Knapsack:
     Beyond its least, an element's material is best spent along the top eigenvector of Gᵢ, where the
     ratio of energy to cost is that eigenvalue of Gᵢ / wᵢ. This is a continuous knapsack: the best
     ratios are filled first. Any cut-off ratio gives a valid bound, so rounding in it does no harm.
+
+    Parameters
+    ----------
+    traces, ratios : (block, lane)
+        The trace of each Gᵢ, and the top eigenvalue of Gᵢ / wᵢ.
+    constant : float
+        It is added to every energy.
     """
 
-    def __init__(self, search: MaterialSearch, multipliers: Floats) -> None:
-        blocks, spectrum = search.blocks, search.spectrum
+    def __init__(self, blocks: Blocks, traces: Floats, ratios: Floats, constant: float = 0) -> None:
         weights, floors = blocks.elements.weights, blocks.elements.min_eigenvalue
         floor_traces = blocks.problem.k * floors
         least_traces = np.maximum(blocks.elements.min_trace, floor_traces)
-        traces = sum(
-            multiplier * blocks.traces(spectrum.moments[:, j])
-            for j, multiplier in enumerate(multipliers)
-        )
-        ratios = spectrum.roots.max(axis=1) ** 2 * (1 + ROUNDING)
+        ratios = ratios * (1 + ROUNDING)
         self._base_cost = float(np.vdot(weights, least_traces)) * (1 - ROUNDING)
-        self._base_energy = float(np.vdot(floors, traces)) * (1 + ROUNDING)
+        self._base_energy = float(np.vdot(floors, traces)) * (1 + ROUNDING) + constant
         self._base_energy += float(np.vdot(weights * (least_traces - floor_traces), ratios))
         free = weights > 0
-        self._ratios = ratios[free]
+        self._ratios = np.maximum(ratios[free], 0)
         self._capacities = weights[free] * (blocks.elements.max_trace - least_traces)[free]
 
     def least_cost(self, energy: float) -> float:

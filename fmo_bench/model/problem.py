@@ -10,6 +10,7 @@ from fmo_bench.model.arrays import Floats, Indices, Mask, read_only
 from fmo_bench.model.families import FREE, Family
 from fmo_bench.model.formulations import Budget, Formulation, LeastCost
 from fmo_bench.model.mesh import Mesh
+from fmo_bench.model.vibration import Densities, Vibration
 from fmo_bench.support.errors import InputError
 
 
@@ -69,6 +70,12 @@ class Problem:
         The entry of the case's `regions` that governs each element, from 1, or 0 for none.
     elements : str
         `linear`, `quadratic` or `equilibrium`.
+    densities : named tuple or None
+        Each cell's mass per volume, `values`, and its `volumes`. A designed cell's value is that
+        of a unit of trace.
+    vibration : Vibration or None
+        The limit `min_frequency` on the lowest natural frequency. The mass matrix is the sum of
+        each cell's density times `matrices[matrix_of[i]]`, and of the nodes' `point_masses`.
     """
 
     shapes: Floats
@@ -89,6 +96,8 @@ class Problem:
     fixed: FixedCells | None = None
     regions: Indices | None = None
     elements: str = "linear"
+    densities: Densities | None = None
+    vibration: Vibration | None = None
 
     def __post_init__(self) -> None:
         # One layout for the kernels; read-only, so no solver can alter what it is judged on.
@@ -109,6 +118,8 @@ class Problem:
             goal = f"least cost with a compliance of at most {self.gamma:.8g}"
         else:
             goal = f"least compliance with a cost of at most {self.budget.cost:.8g}"
+        if self.vibration is not None:
+            goal += f" and a frequency of at least {self.vibration.min_frequency:.8g}"
         return (
             f"Problem {self.name!r}: {goal}\n"
             f"  m = {self.m:,} {self.elements} elements in {self.dimension}-D, "
@@ -164,6 +175,7 @@ class Problem:
             "budget": self.budget is not None,
             "limits": self.limit_shares is not None,
             "fixed": self.fixed is not None,
+            "vibration": self.vibration is not None,
             self.family.name: self.family.generators is not None,
         }
         return {name for name, used in present.items() if used}
@@ -178,6 +190,7 @@ class Problem:
             "elements": self.elements,
             "gamma": None if self.budget else float(self.gamma),
             "budget": self.budget.cost if self.budget else None,
+            "min_frequency": self.vibration and float(self.vibration.min_frequency),
         }
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.equilibrium import simplex_slots
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.vibration import Densities
 
 _BITS_PER_LOOKUP, _LOOKUPS = 7, 3
 
@@ -85,6 +86,10 @@ def renumbered(problem: Problem, numbering: Renumbering) -> Problem:
         start += len(nodes)
     links = mesh.links and mesh.links._replace(dofs=new[mesh.links.dofs])
     fixed = problem.fixed and problem.fixed._replace(elements=ranks(order)[problem.fixed.elements])
+    densities = problem.densities and Densities(*(each[order] for each in problem.densities))
+    vibration = problem.vibration and replace(
+        problem.vibration, matrix_of=problem.vibration.matrix_of[order]
+    )
     return replace(
         problem,
         shape_of=problem.shape_of[order],
@@ -98,4 +103,6 @@ def renumbered(problem: Problem, numbering: Renumbering) -> Problem:
         ),
         fixed=fixed,
         regions=None,
+        densities=densities,
+        vibration=vibration,
     )

@@ -86,7 +86,7 @@ class StandardForm:
         return design
 
     def in_original_order(self, vectors: Floats) -> Floats:
-        """A copy of (L, N), with the original's numbers for the unknowns."""
+        """A copy of (any, N), with the original's numbers for the unknowns."""
         if self._numbering:
             return vectors.take(ranks(self._numbering.unknowns), axis=1)
         return vectors.copy()
@@ -96,10 +96,11 @@ class StandardForm:
             design = design.take(self._numbering.elements, axis=0)
         return self._congruent(design, np.linalg.inv(self._roots), self._material_of)
 
+    def in_standard_order(self, vectors: Floats) -> Floats:
+        return vectors.take(self._numbering.unknowns, axis=1) if self._numbering else vectors
+
     def standard_displacements(self, displacements: Floats) -> Floats:
-        if self._numbering:
-            displacements = displacements.take(self._numbering.unknowns, axis=1)
-        return displacements * self._load_scales[:, None]
+        return self.in_standard_order(displacements) * self._load_scales[:, None]
 
     def standard_multipliers(self, multipliers: Floats) -> Floats:
         return multipliers * self.limit_shares

@@ -9,7 +9,8 @@ import numpy as np
 
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
-from fmo_bench.support.conventions import SHEAR_FACTORS
+from fmo_bench.model.vibration import Vibration
+from fmo_bench.support.conventions import LARGEST, SHEAR_FACTORS
 from fmo_bench.support.errors import InputError
 
 # How nearly loads must be a sum of multiples of the case's own.
@@ -53,6 +54,8 @@ def _requirements(problem: Problem) -> Iterator[tuple[object, str]]:
     yield problem.strain in SHEAR_FACTORS, "the strain convention is unknown"
     yield from _material_requirements(problem)
     yield from _formulation_requirements(problem)
+    yield from _density_requirements(problem)
+    yield from _vibration_requirements(problem)
 
 
 def _numbering_requirements(problem: Problem) -> Iterator[tuple[object, str]]:
@@ -89,6 +92,38 @@ def _formulation_requirements(problem: Problem) -> Iterator[tuple[object, str]]:
     if (weights := getattr(budget, "weights", None)) is not None:
         yield np.shape(weights) == (problem.L,), "the budget does not have a weight for each load"
         yield np.min(weights) >= 0 and np.any(weights), "'budget_weights' is negative or zero"
+
+
+def _density_requirements(problem: Problem) -> Iterator[tuple[object, str]]:
+    for values in problem.densities or ():
+        yield np.shape(values) == (problem.m,), "'densities' does not have one for each element"
+        yield 0 < np.min(values) <= np.max(values) < math.inf, "'densities' is not positive"
+
+
+def _vibration_requirements(problem: Problem) -> Iterator[tuple[object, str]]:
+    if (vibration := problem.vibration) is None:
+        return
+    yield isinstance(vibration, Vibration), "'vibration' is not that of a problem"
+    frequency = vibration.min_frequency
+    yield isinstance(frequency, Real) and 0 < frequency < LARGEST, "'min_frequency' is not positive"
+    yield problem.densities is not None, "a limit on the frequency needs 'densities'"
+    yield (
+        np.isfinite(problem.max_trace).all(),
+        "a limit on the frequency needs a finite 'max_trace'",
+    )
+    yield problem.elements != "equilibrium", "equilibrium elements have no mass matrix"
+    yield vibration.defects is None or problem.fixed is None, "fixed cells have 'defects'"
+    slots, entries = problem.dofs.shape[1], vibration.matrix_of
+    shape = (len(vibration.matrices), slots, slots)
+    for matrices in (each for each in (vibration.matrices, vibration.defects) if each is not None):
+        yield np.shape(matrices) == shape, "the vibration's matrices do not fit the elements"
+        symmetric = np.isfinite(matrices).all() and np.array_equal(matrices, matrices.mT)
+        yield symmetric, "the vibration's matrices are not symmetric"
+    fits = np.shape(entries) == (problem.m,) and 0 <= entries.min() <= entries.max() < shape[0]
+    yield fits, "'matrix_of' does not fit the elements"
+    masses, points = vibration.point_masses, len(problem.mesh.points) if problem.mesh else problem.N
+    yield np.shape(masses) == (points,), "'point_masses' does not have one for each node"
+    yield 0 <= masses.min() <= masses.max() < math.inf, "'point_masses' is negative"
 
 
 def as_built(problem: Problem) -> Problem:

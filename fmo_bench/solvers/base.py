@@ -10,7 +10,8 @@ if TYPE_CHECKING:  # a supervisor looks solvers up, and should start without Num
     from fmo_bench.certificate.iterate import Iterate
     from fmo_bench.model.problem import Problem
 
-EVERY_FEATURE = ("budget", "limits", "fixed", "isotropic", "sheet")
+STATIC_FEATURES = ("budget", "limits", "fixed", "isotropic", "sheet")
+EVERY_FEATURE = (*STATIC_FEATURES, "vibration")
 
 Growth = Mapping[tuple[str, int], Mapping[str, tuple[float, float]]]
 """By algebra and dimension: the range of the exponent of N in a step's `work`, in `memory`, and
@@ -75,7 +76,8 @@ class Solver(ABC):
     problem_features : tuple of str
         What it honours beyond the paper's problem. It is never given a problem with anything else.
         `limits` is `problem.limits`, one for each load. `budget` is `problem.budget`, and `fixed`
-        is `problem.fixed`. `isotropic` and `sheet` are `problem.family`.
+        is `problem.fixed`. `isotropic` and `sheet` are `problem.family`. `vibration` is
+        `problem.vibration`: no design is then repaired, so each must meet every limit as it is.
     default_max_iter : int
         The limit on its steps, unless the user gives one.
     first_checkpoint : int

@@ -13,7 +13,7 @@ from fmo_bench.linalg.stiffness import stiffness_for
 from fmo_bench.material.search import MaterialSearch
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
-from fmo_bench.solvers.base import EVERY_FEATURE, FACTORISATION, Settings, Solver
+from fmo_bench.solvers.base import FACTORISATION, STATIC_FEATURES, Settings, Solver
 from fmo_bench.solvers.dual_averaging.theory import compliance_flops
 from fmo_bench.solvers.estimate import MULTIPLIER_RANGE
 
@@ -28,7 +28,7 @@ class CholeskyBaseline(Solver):
 
     algebras = ("sparse", "dense")
     default_max_iter = 10_000
-    problem_features = EVERY_FEATURE
+    problem_features = STATIC_FEATURES
     takes_standard_terms = True
     threaded_by = "numba"
     step_growth = FACTORISATION

@@ -5,12 +5,14 @@ from numbers import Integral, Real
 
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import Settings, Solver
+from fmo_bench.solvers.registry import default_solver
 from fmo_bench.support.errors import InputError, UnsupportedError, require_type, suggestion
 
 _FEATURE_KEYS = {
     "budget": "a budget",
     "limits": "a compliance.limit for each load",
     "fixed": "fixed regions",
+    "vibration": "vibration",
 }
 
 
@@ -44,8 +46,9 @@ def check_features(problem: Problem, kind: type[Solver], label: str) -> None:
     if lacking := sorted(problem.features - set(kind.problem_features)):
         named = " or ".join(_FEATURE_KEYS.get(name, f"material.family: {name}") for name in lacking)
         raise UnsupportedError(
-            f"{problem.name}: solver: {label} does not support {named}. Use split or "
-            f"interior, or a solver whose problem_features include {', '.join(map(repr, lacking))}."
+            f"{problem.name}: solver: {label} does not support {named}. Use "
+            f"{default_solver(problem.features)}, or a solver whose problem_features include "
+            f"{', '.join(map(repr, lacking))}."
         )
 
 

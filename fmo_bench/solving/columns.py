@@ -64,12 +64,15 @@ ROW_COLUMNS: dict[str, type] = {
     "elements": str,
     "gamma": float,
     "budget": float,
+    "min_frequency": float,
     "tol": float,
     "options": str,  # JSON
     "step_growth": str,  # JSON: the exponents that the solver declares
     "status": str,
     "message": str,
     **HISTORY_COLUMNS,
+    "frequency": float,  # a lower bound on the design's lowest
+    "mass": float,
     "auxiliary_bytes": int,  # what the solver keeps between steps, beyond the problem's data
     "raw_compliance_exact": bool,  # false: too large to factorise, so an upper bound
     "recheck_ratio": float,  # the compliance in a richer space, over the certified one
@@ -109,6 +112,8 @@ RUNS_TABLE: dict[str, type] = {
     "reference_optimum": float,
     "reference_lower": float,
     "reference_upper": float,
+    "reference_exact": float,  # the optimum of the continuous body
+    "mesh_size": float,
     "paper_table": int,
     "paper_name": str,
     "paper_cpu_seconds": float,
@@ -156,6 +161,9 @@ def summary(row: Mapping[str, Any]) -> str:
         "gap": figure("gap", ".2e"),
         "cost": figure("cost"),
         "compliance": row["solver"] and figure("compliance"),
+        "frequency": row["frequency"]
+        and f"at least {row['frequency']:.8g}, for a limit of {figure('min_frequency')}",
+        "mass": row["mass"] and figure("mass"),
         "iterations": row["solver"] and figure("iterations", ","),
         "seconds": row["solver"] and f"{total_seconds(row):.3g}",
         "peak MiB": row["peak_bytes"] and f"{row['peak_bytes'] / 2**20:.0f}",

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from fmo_bench.certificate.certifier import Certifier
 from fmo_bench.certificate.iterate import Iterate, checked, standardised
 from fmo_bench.certificate.refined_analysis import mesh_warning, recheck_ratio, require_recheckable
+from fmo_bench.certificate.vibration import certifier_for
 from fmo_bench.kernels.blocks import useful_threads
 from fmo_bench.kernels.simd.thread_pool import numba_threads, thread_counts
 from fmo_bench.linalg.analysis import (
@@ -23,15 +23,21 @@ from fmo_bench.linalg.analysis import (
     solving_form,
 )
 from fmo_bench.linalg.conditioning import ill_conditioned
-from fmo_bench.model.design import Proof
+from fmo_bench.model.design import StaticProof
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.variants import require_sound
 from fmo_bench.solvers.base import Settings, Solver
 from fmo_bench.solvers.options import check_features, check_settings
-from fmo_bench.solvers.registry import declared_growth, find_solver, solver_label
+from fmo_bench.solvers.registry import (
+    UNNAMED,
+    declared_growth,
+    default_solver,
+    find_solver,
+    solver_label,
+)
 from fmo_bench.solving.accounting import Clocks, auxiliary_bytes
 from fmo_bench.solving.columns import HISTORY_COLUMNS, NOTE_COLUMNS, ROW_COLUMNS, RUNS_TABLE
-from fmo_bench.solving.result import Result, stored_design
+from fmo_bench.solving.result import Result, design_columns, stored_design
 from fmo_bench.solving.stopping import next_checkpoint, refutation, run_status
 from fmo_bench.support.errors import IllConditionedError, InputError, notice, require_type
 from fmo_bench.support.resources import require_memory
@@ -47,7 +53,7 @@ _TIMED = ("setup", "solve", "certify")
 
 def solve(
     problem: Problem | str | os.PathLike[str],
-    solver: str | Path | type[Solver] = "split",
+    solver: str | Path | type[Solver] = UNNAMED,
     *,
     tol: float = 1e-3,
     max_iter: int | None = None,
@@ -74,7 +80,8 @@ def solve(
     ----------
     problem : Problem, or a path that `load` reads
     solver : str or type
-        A solver's name, a Python file, or a subclass of `Solver`.
+        A solver's name, a Python file, or a subclass of `Solver`. If none is named and `split`
+        does not support the problem, `interior` runs, with a notice.
     tol : float
         The relative gap to stop at. With 0 the run goes on to a limit.
     max_iter : int, optional
@@ -111,14 +118,16 @@ def solve(
     require_type("options", options, Mapping | None, "a dictionary")
     require_type("on_checkpoint", on_checkpoint, Callable | None, "a function of a Result")
     require_type("start", start, Result | None, "the Result of an earlier solve")
-    kind, label = find_solver(solver), solver_label(solver)
-    settings = Settings(algebra, threads, tol, max_iter, time_limit, dict(options or {}))
-    check_settings(settings, kind, label)
     if not isinstance(problem, Problem):
         from fmo_bench.cases.sources import load  # a timed run needs no reader of case files
 
         problem = load(problem)
     require_sound(problem)
+    if solver is UNNAMED and (solver := default_solver(problem.features)) != UNNAMED:
+        notice("%s: %s does not support this problem, so %s runs.", problem.name, UNNAMED, solver)
+    kind, label = find_solver(solver), solver_label(solver)
+    settings = Settings(algebra, threads, tol, max_iter, time_limit, dict(options or {}))
+    check_settings(settings, kind, label)
     check_features(problem, kind, label)
     if recheck:
         require_recheckable(problem)
@@ -161,10 +170,10 @@ def _first_iterate(start: Result, problem: Problem) -> Iterate:
         analysed, _ = iterated_displacements(problem, design, proof.displacements, WARM_STEPS)
     else:  # the loads or the supports differ, so only the design is of use
         analysed = design_displacements(problem, design, None)
-        proof = Proof(analysed, np.ones(problem.L))
-    displacements, multipliers = map(np.copy, proof)
+        proof = StaticProof(analysed, np.ones(problem.L))
+    dual: dict[str, Any] = {name: array.copy() for name, array in proof._asdict().items()}
     stresses = design_stresses(problem, design, analysed)
-    return checked(Iterate(design.copy(), displacements, multipliers, stresses), problem)
+    return checked(Iterate(design.copy(), stresses=stresses, **dual), problem)
 
 
 class _Run:
@@ -192,7 +201,7 @@ class _Run:
             # Another library orders the unknowns for itself.
             self.standard = solving_form(problem, not kind.runs_outside, not kind.solve_free)
         with self.clocks.running("certify"):
-            self.certifier = Certifier(self.standard, settings.threads, settings.tol)
+            self.certifier = certifier_for(self.standard, settings.threads, settings.tol)
 
     def result(self) -> Result:
         certifier = self.certifier
@@ -201,10 +210,11 @@ class _Run:
             "lower_bound": certifier.lower_bound,
             "gap": certifier.gap,
         }
-        if certifier.totals is not None:
+        if certifier.totals is not None and certifier.design is not None:
+            bounds |= design_columns(self.problem, certifier.design, certifier.totals.cost)
             bounds |= {
-                "cost": certifier.totals.cost,
                 "compliance": certifier.totals.compliances.max(),
+                "frequency": certifier.frequency,
             }
         row = _typed(self.row | bounds, ROW_COLUMNS) | self._own_notes
         design = None if row["status"] == "error" else certifier.design

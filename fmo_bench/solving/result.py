@@ -40,7 +40,8 @@ class Result:
     history : list of dict
         The figures at each checkpoint.
     proof : named tuple or None
-        The `displacements` (L, N) and `multipliers` (L,) that prove `lower_bound`.
+        The `displacements` (L, N) and `multipliers` (L,) that prove `lower_bound`. Under a limit on
+        the frequency it may have `modes` too.
     """
 
     problem: Problem
@@ -121,6 +122,13 @@ class Result:
         return plot_design(self.problem, stored_design(self).tensors, ax)
 
 
+def design_columns(problem: Problem, design: Floats, cost: float) -> dict[str, float | None]:
+    """The columns that a design's tensors give without any analysis."""
+    densities = problem.densities
+    mass = densities and float(densities.volumes @ densities.of_design(design, problem.designed))
+    return {"cost": cost, "mass": mass}
+
+
 def stored_design(result: Result) -> StoredDesign:
     """A result's design, with the certificate that its file carries."""
     if result.design is None:
@@ -128,8 +136,9 @@ def stored_design(result: Result) -> StoredDesign:
             f"{result.problem.name}: the result has no design, since its status is "
             f"{result.status}: {result.row.get('message')}"
         )
-    claim = result.row["objective"], result.row["lower_bound"]
-    return StoredDesign(result.design, result.proof and Certificate(*claim, result.proof))
+    row, proof = result.row, result.proof
+    claim = proof and Certificate(row["objective"], row["lower_bound"], proof, row.get("frequency"))
+    return StoredDesign(result.design, claim)
 
 
 def load_result(path: str | os.PathLike[str], problem: Problem) -> Result:
@@ -158,10 +167,12 @@ def load_result(path: str | os.PathLike[str], problem: Problem) -> Result:
     if not np.isfinite(design).all():
         raise InputError(f"{path}: 'E' holds NaN or infinity. Solve the case again.")
     row = dict.fromkeys(ROW_COLUMNS) | problem.description
-    row |= {"case": problem.name, "status": "loaded", "cost": problem.cost(design)}
+    row |= {"case": problem.name, "status": "loaded"}
+    row |= design_columns(problem, design, problem.cost(design))
     if claim:
         gap = 1 - claim.lower_bound / claim.objective if claim.objective else None
         row |= {"objective": claim.objective, "lower_bound": claim.lower_bound, "gap": gap}
+        row["frequency"] = claim.frequency
     elif problem.budget is None:
         row["objective"] = row["cost"]
     return Result(problem, design, row, [], claim and claim.proof)

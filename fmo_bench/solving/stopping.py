@@ -57,11 +57,13 @@ def run_status(
             "the fixed cells meet the limit with next to no other material, so no relative gap "
             "can close; tighten compliance.limit, or give material.min_eigenvalue"
         )
-    reached = "no feasible design was found" if gap is None else f"the certified gap is {gap:.2e}"
+    reached = certifier.without_design if gap is None else f"the certified gap is {gap:.2e}"
     if late:
         return "time_limit", f"stopped at the limit of {settings.time_limit:g} s; {reached}"
     if settings.max_iter is not None and steps >= settings.max_iter:
         return "iteration_limit", f"stopped at the limit of {settings.max_iter} steps; {reached}"
+    if finished and gap is None:
+        return "inaccurate", f"the solver can go no further, and {reached}"
     if finished:
         return "inaccurate", f"the solver reports that it has converged, but {reached}"
     return "running", None

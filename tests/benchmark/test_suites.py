@@ -41,7 +41,7 @@ def edit(path, old, new):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    ["smoke", "default", "public", "paper", "scaling", "classic", "sensitivity", "refinement"],
+    sorted(path.stem for path in ROOT.glob("cases/suites/*.yaml")),
 )
 def test_the_bundled_suites_are_valid_and_only_one_downloads(name):
     plan = plan_suite(name)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fmo_bench.cases.public import PUBLIC_CASES
-from fmo_bench.formats.sdpa.mater import read_sdpa
+from fmo_bench.formats.sdpa.reading import read_sdpa
 from tests.helpers.mater_files import as_bytes, holds, mater_lines, random_structure
 
 STRUCTURE = random_structure()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fmo_bench.formats.sdpa import mater, syntax
-from fmo_bench.formats.sdpa.mater import read_sdpa
+from fmo_bench.formats.sdpa.reading import read_sdpa
 from fmo_bench.support.errors import InputError, TooLargeError
 from tests.helpers.mater_files import as_bytes, holds, mater_lines, random_structure
 
@@ -114,11 +114,9 @@ def test_any_lost_line_is_noticed(path):
         assert "lost lines" in refusal(path, with_line(index, ""))
 
 
-@pytest.mark.parametrize(("name", "reason"), [("shmup1", "vibration"), ("trto1", "truss")])
-def test_published_foreign_problems(shared_data, path, name, reason):
-    shutil.copy(shared_data / "kocvara" / f"{name}.dat-s.gz", path)
-    message = refusal(path, path.read_bytes()).removeprefix(str(path))
-    assert [word for word in ("vibration", "truss") if word in message] == [reason]
+def test_a_published_truss_is_refused(shared_data, path):
+    shutil.copy(shared_data / "kocvara" / "trto1.dat-s.gz", path)
+    assert "a truss design problem" in refusal(path, path.read_bytes())
 
 
 def test_foreign_problems_are_known_by_structure(path):

@@ -59,3 +59,11 @@ def exported_compliances(deck):
             sum(force * displacements[node][int(axis) - 1] for node, axis, force in forces)
         )
     return np.array(values)
+
+
+def calculix_frequency(deck):
+    """The lowest, in cycles per unit time."""
+    done = subprocess.run(["ccx", deck.stem], cwd=deck.parent, capture_output=True, text=True)
+    assert "ERROR" not in done.stdout, done.stdout[-2000:]  # it warns that a mass has no moduli
+    table = deck.with_suffix(".dat").read_text().partition("E I G E N V A L U E   O U T P U T")[2]
+    return float(re.search(r"(?m)^ +1 +\S+ +\S+ +(\S+)", table)[1])

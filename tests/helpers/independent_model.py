@@ -12,15 +12,15 @@ import scipy.sparse as sp
 PAIRS = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)]}
 
 
-def _inside(points: np.ndarray, where: dict[str, Any], size: float) -> np.ndarray:
-    inside = np.ones(len(points), dtype=bool)
+def inside(points: np.ndarray, where: dict[str, Any], size: float) -> np.ndarray:
+    chosen = np.ones(len(points), dtype=bool)
     for axis, span in where.items():
         values = points[:, "xyz".index(axis)]
-        inside &= (values > np.min(span) - 1e-7 * size) & (values < np.max(span) + 1e-7 * size)
-    return inside
+        chosen &= (values > np.min(span) - 1e-7 * size) & (values < np.max(span) + 1e-7 * size)
+    return chosen
 
 
-def _hooke(keys: dict[str, float], dimension: int, shear: float) -> np.ndarray:
+def hooke(keys: dict[str, float], dimension: int, shear: float) -> np.ndarray:
     """From Lamé's constants, for strain vectors that hold `shear` times the shear angles."""
     young, poisson = keys["young"], keys["poisson"]
     mu = young / (2 + 2 * poisson)
@@ -59,7 +59,7 @@ class IndependentModel:
             centre = (np.array([start]) + 0.5) * self.spacing
             region: dict[str, Any] = {}
             for entry in case.get("regions", []):
-                region = entry if _inside(centre, entry["where"], self.size)[0] else region
+                region = entry if inside(centre, entry["where"], self.size)[0] else region
             if not region.get("void"):
                 nodes = np.ravel_multi_index(tuple((start + self.corners).T), counts + 1)
                 self.cells.append((nodes, region))
@@ -94,10 +94,10 @@ class IndependentModel:
     def _tensor(self, region: dict[str, Any]) -> cp.Expression:
         material, k = self.case["material"] | region, len(PAIRS[self.dimension])
         if "fixed" in region:
-            return cp.Constant(_hooke(region["fixed"], self.dimension, self.shear) / self.stiffness)
+            return cp.Constant(hooke(region["fixed"], self.dimension, self.shear) / self.stiffness)
         tensor: cp.Expression = cp.Variable((k, k), symmetric=True)
         if material.get("family") == "sheet":
-            base = _hooke(material, self.dimension, self.shear)
+            base = hooke(material, self.dimension, self.shear)
             tensor = cp.Variable() * base / np.trace(base)
         elif material.get("family") == "isotropic":
             normal = np.arange(k) < self.dimension
@@ -127,7 +127,7 @@ class IndependentModel:
         free = np.outer(self.used, np.ones(self.dimension, dtype=bool))
         for support in self.case["supports"]:
             for axis in support["fix"]:
-                free[_inside(self.points, support["where"], self.size), "xyz".index(axis)] = False
+                free[inside(self.points, support["where"], self.size), "xyz".index(axis)] = False
         rows = transposed[free].reshape(free.sum(), -1)
         forces = sum(map(self._forces, load), np.zeros(self.points.shape))[free]
         forces /= math.sqrt(self.stiffness * size / len(self.cells))
@@ -138,7 +138,7 @@ class IndependentModel:
         return cp.sum(energy)
 
     def _forces(self, load: dict[str, Any]) -> np.ndarray:
-        chosen = _inside(self.points, load["where"], self.size) & self.used
+        chosen = inside(self.points, load["where"], self.size) & self.used
         if "force" in load:
             return np.outer(chosen / chosen.sum(), load["force"])
         areas: dict[tuple[int, ...], float] = {}

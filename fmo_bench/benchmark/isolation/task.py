@@ -22,6 +22,8 @@ class Task:
     problem: str
     """The path of a converted case."""
     solver: str
+    solver_named: bool = True
+    """If not, `solver` is the default, and gives way to one that supports the problem."""
     algebra: str = "sparse"
     threads: int = 1
     tol: float = 1e-3

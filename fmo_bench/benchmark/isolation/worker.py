@@ -15,7 +15,7 @@ from fmo_bench.benchmark.isolation.task import Task
 from fmo_bench.formats.converted.case import describe_problem, load_problem
 from fmo_bench.formats.designs.npz import write_bare
 from fmo_bench.kernels.simd.jit import on_compiling
-from fmo_bench.solvers.registry import BUILT_IN, find_solver, is_installed
+from fmo_bench.solvers.registry import BUILT_IN, UNNAMED, default_solver, find_solver, is_installed
 from fmo_bench.solving.driver import solve
 from fmo_bench.solving.result import Result, stored_design
 from fmo_bench.support.errors import InputError, TooLargeError, UnsupportedError
@@ -93,7 +93,9 @@ def _run(task: Task, reporter: Reporter) -> None:
         from fmo_bench.benchmark.isolation.warm_up import warm_up
 
         case = describe_problem(task.problem)
-        warm_up(case["k"], task.solver, task.algebra, case["elements"], case["N"])
+        features = {"vibration"} if case["min_frequency"] else set()
+        solver = task.solver if task.solver_named else default_solver(features)
+        warm_up(case["k"], solver, task.algebra, case["elements"], case["N"])
     calibration = None
     if task.in_suite:
         from fmo_bench.benchmark.isolation.calibration import calibrate
@@ -105,7 +107,7 @@ def _run(task: Task, reporter: Reporter) -> None:
     reporter.send("ready", conditions)
     result = solve(
         problem,
-        task.solver,
+        task.solver if task.solver_named else UNNAMED,
         tol=task.tol,
         max_iter=task.max_iter,
         time_limit=task.time_limit,

@@ -16,6 +16,7 @@ from fmo_bench.benchmark.report.sections.answer import answer
 from fmo_bench.benchmark.report.sections.certified import certified
 from fmo_bench.benchmark.report.sections.convergence import convergence
 from fmo_bench.benchmark.report.sections.designs import designs
+from fmo_bench.benchmark.report.sections.exact import exact
 from fmo_bench.benchmark.report.sections.method import failures, limitations, method, notes, record
 from fmo_bench.benchmark.report.sections.paper import paper
 from fmo_bench.benchmark.report.sections.refinement import refinement
@@ -31,8 +32,8 @@ from fmo_bench.support.errors import counted
 from fmo_bench.support.files import write_text
 
 SECTIONS = (
-    *(answer, notes, schemes, standings, sensitivity, refinement, paper, scaling, certified),
-    *(accuracy, convergence, designs, failures, method, limitations, record),
+    *(answer, notes, schemes, standings, sensitivity, refinement, exact, paper, scaling),
+    *(certified, accuracy, convergence, designs, failures, method, limitations, record),
 )
 _MANIFEST = "manifest.json"
 

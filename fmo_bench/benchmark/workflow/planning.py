@@ -180,10 +180,15 @@ def _blaming(place: str) -> Iterator[None]:
 
 def _reference_columns(entry: CaseEntry) -> dict[str, Any]:
     columns = entry.reference.model_dump()
-    optimum = columns.pop("optimum")
+    optimum, bounds = columns.pop("optimum"), columns.pop("bounds")
     if optimum is None and entry.public:
-        optimum = PUBLIC_CASES[entry.public].optimum
-    lower, upper = columns.pop("bounds") or (None, None)
+        public = PUBLIC_CASES[entry.public]
+        if doubt := public.optimum * public.uncertainty:
+            bounds = bounds or (public.optimum - doubt, public.optimum + doubt)
+        else:
+            optimum = public.optimum
+    lower, upper = bounds or (None, None)
+    columns["reference_exact"] = columns.pop("exact")
     known = {"reference_optimum": optimum, "reference_lower": lower, "reference_upper": upper}
     return known | columns
 

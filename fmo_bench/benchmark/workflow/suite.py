@@ -41,6 +41,9 @@ class Reference(_Section):
 
     optimum: Number | None = None
     bounds: tuple[Number, Number] | None = None
+    exact: Positive | None = None
+    """The optimum of the continuous body, which that of a mesh only approaches."""
+    mesh_size: Positive | None = None
     paper_table: Literal[1, 2] | None = None
     paper_name: str | None = None
     paper_cpu_seconds: Number | None = None
@@ -50,6 +53,8 @@ class Reference(_Section):
     def _ordered(self) -> Self:
         if self.bounds and self.bounds[0] > self.bounds[1]:
             raise ValueError("`bounds` are in the wrong order. Give the lower one first.")
+        if (self.exact is None) != (self.mesh_size is None):
+            raise ValueError("`exact` and `mesh_size` go together. Give both.")
         return self
 
 

@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fmo_bench.certificate.verifier.analysis import analyse
-from fmo_bench.certificate.verifier.intervals import contract, rounded_down, rounded_up
+from fmo_bench.certificate.verifier.intervals import Interval, contract, rounded_down, rounded_up
 from fmo_bench.certificate.verifier.rigorous_lower import rigorous_lower_bound
 from fmo_bench.certificate.verifier.rigorous_upper import (
+    ProvedDesign,
     UnprovedError,
     compliance_bounds,
     design_inside,
 )
+from fmo_bench.certificate.verifier.vibration import DualVectors, assembled_compliances, reaches
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.design import Certificate, Proof
 from fmo_bench.model.problem import Problem
@@ -27,6 +29,8 @@ TOLERANCE = 1e-7
 """On compliances, costs and bounds, relative to their size."""
 RIGOROUS_TOLERANCE = 1e-8
 """On the claimed bounds beside the proved ones. Limits are proved with no tolerance."""
+CLAIMED_FREQUENCY = 1e-6
+"""On a claimed frequency above the limit."""
 TENSOR_TOLERANCE = 1e-10
 """On the material bounds, relative to the element's trace."""
 
@@ -94,12 +98,16 @@ def verify_design(
         return Verification([Check(False, fault)], rigorous)
     checks = [Check(True, "every tensor is of its family and within its bounds")]
     try:
-        figures = (_proved_figures if rigorous else _plain_figures)(problem, design)
+        inside = design_inside(problem, design) if rigorous else None
+        figures = _proved_figures(problem, inside) if inside else _plain_figures(problem, design)
     except UnprovedError as error:
         return Verification([*checks, Check(False, str(error))], rigorous)
     checks.append(_feasibility(problem, figures, 0.0 if rigorous else TOLERANCE))
+    if problem.vibration is not None:
+        tensors = inside.tensors if inside else Interval(design)
+        checks.append(_frequency(problem, tensors, claimed and claimed.frequency, rigorous))
     objective = figures.cost if problem.budget is None else figures.weighted
-    upper = objective if checks[-1].holds else None
+    upper = objective if all(check.holds for check in checks) else None
     if claimed is None:
         return Verification(checks, rigorous, None, upper)
     allowed, bound = 1 + (RIGOROUS_TOLERANCE if rigorous else TOLERANCE), math.nan
@@ -122,10 +130,14 @@ def _plain_figures(problem: Problem, design: Floats) -> _Figures:
     return _Figures(problem.cost(design), values, float(weighted))
 
 
-def _proved_figures(problem: Problem, design: Floats) -> _Figures:
-    inside, weights = design_inside(problem, design), getattr(problem.budget, "weights", None)
+def _proved_figures(problem: Problem, inside: ProvedDesign) -> _Figures:
+    weights = getattr(problem.budget, "weights", None)
     try:
-        values = compliance_bounds(problem, inside)
+        values = (
+            assembled_compliances(problem, inside.tensors, rigorous=True)
+            if _has_defects(problem)
+            else compliance_bounds(problem, inside)
+        )
     except RuntimeError:  # SuperLU's word for a pivot of zero
         raise UnprovedError("the stiffness matrix is singular in double precision") from None
     weighted = values.max() if weights is None else contract("j,j->", weights, values).upper
@@ -153,11 +165,25 @@ def _feasibility(problem: Problem, figures: _Figures, tolerance: float) -> Check
     return Check(bool(holds), text)
 
 
+def _frequency(problem: Problem, tensors: Interval, claimed: float | None, rigorous: bool) -> Check:
+    assert problem.vibration is not None
+    limit = problem.vibration.min_frequency
+    tested = max(
+        limit * (1 if rigorous else 1 - TOLERANCE), (claimed or 0) * (1 - CLAIMED_FREQUENCY)
+    )
+    text = f"no frequency is below {max(limit, claimed or 0):.9g}, and the limit is {limit:.9g}"
+    return Check(reaches(problem, tensors, tested, rigorous), text)
+
+
+def _has_defects(problem: Problem) -> bool:
+    """Whether A(E) is not BᵀEB alone, so that no bound from stresses applies."""
+    return problem.vibration is not None and problem.vibration.defects is not None
+
+
 def _is_usable(problem: Problem, proof: Proof) -> bool:
-    displacements, multipliers = proof
-    fits = displacements.shape == problem.loads.shape and multipliers.shape == (problem.L,)
-    signed = ((multipliers >= 0) & (multipliers < np.inf)).all()
-    return bool(fits and signed and np.isfinite(displacements).all())
+    fits = proof.displacements.shape == problem.loads.shape
+    signed = proof.multipliers.shape == (problem.L,) and (proof.multipliers >= 0).all()
+    return bool(fits and signed and all(np.isfinite(array).all() for array in proof))
 
 
 def _material_fault(problem: Problem, design: Floats) -> str | None:
@@ -189,6 +215,8 @@ def _material_fault(problem: Problem, design: Floats) -> str | None:
 
 def compliances(problem: Problem, design: Floats) -> Floats:
     """f_jᵀ A(E)⁻¹ f_j; infinite where no displacement balances the load."""
+    if _has_defects(problem):
+        return assembled_compliances(problem, Interval(design), rigorous=False).astype(float)
     return analyse(problem.strain_matrix(), design, problem.loads, 1e-5 * TOLERANCE).compliances
 
 
@@ -202,13 +230,15 @@ def fullest_compliances(problem: Problem) -> Floats:
 
 def proved_bound(problem: Problem, proof: Proof) -> float:
     """The lower bound that a proof gives, by the formula in docs/theory/certificate.md."""
-    displacements, multipliers = proof
-    strains = (problem.strain_matrix() @ displacements.T).reshape(
+    dual = DualVectors.of(problem, proof)
+    strains = (problem.strain_matrix() @ dual.vectors.T).reshape(
         problem.m, problem.nig, problem.k, -1
     )
-    moments = np.einsum("ilaj,ilbj,j->iab", strains, strains, multipliers, optimize=True)
+    moments = np.einsum("ilaj,ilbj,j->iab", strains, strains, dual.weights, optimize=True)
+    moments -= np.multiply.outer(dual.losses.middle.astype(float), np.eye(problem.k))
     costs, energies, last_ratio = _energy_by_cost(problem, moments)
-    works = multipliers * (problem.loads * displacements).sum(axis=1) ** 2
+    energies -= float(dual.constant.middle)
+    works = proof.multipliers * (problem.loads * proof.displacements).sum(axis=1) ** 2
     if problem.budget is None:
         needed = (works / problem.limits).sum()
         beyond = max(needed - energies[-1], 0.0)

@@ -11,18 +11,19 @@ from fmo_bench.certificate.verifier.intervals import (
     sparse_product,
 )
 from fmo_bench.certificate.verifier.rigorous_upper import generator_floors
+from fmo_bench.certificate.verifier.vibration import DualVectors
 from fmo_bench.model.design import Proof
 from fmo_bench.model.problem import Problem
 
 
 def rigorous_lower_bound(problem: Problem, proof: Proof) -> NDArray:
     """Any design has Σ λ_j (f_jᵀu_j)² / c_j ≤ Σ ⟨Gᵢ, Eᵢ⟩, which its cost limits."""
-    displacements, multipliers = proof.displacements.astype(WIDE), proof.multipliers
-    strains = sparse_product(problem.strain_matrix().astype(WIDE), displacements.T)
-    strains = strains.reshape(problem.m, problem.nig, problem.k, problem.L)
-    energy = _MostEnergy(problem, contract("ilaj,ilbj->iab", strains * multipliers, strains))
-    works = contract("jn,jn->j", problem.loads, displacements)
-    works = works * works * multipliers
+    dual = DualVectors.of(problem, proof)
+    strains = sparse_product(problem.strain_matrix().astype(WIDE), dual.vectors.T.astype(WIDE))
+    strains = strains.reshape(problem.m, problem.nig, problem.k, -1)
+    energy = _MostEnergy(problem, contract("ilaj,ilbj->iab", strains * dual.weights, strains), dual)
+    works = contract("jn,jn->j", problem.loads, proof.displacements)
+    works = works * works * proof.multipliers
     if problem.budget is None:
         needed = (works / problem.limits).sum()
         cut_off = energy.cut_off(
@@ -40,11 +41,12 @@ def rigorous_lower_bound(problem: Problem, proof: Proof) -> NDArray:
 class _MostEnergy:
     """Lines that bound Σ ⟨Gᵢ, Eᵢ⟩ over Q from above, as functions of the cost."""
 
-    def __init__(self, problem: Problem, moments: Interval) -> None:
+    def __init__(self, problem: Problem, moments: Interval, dual: DualVectors) -> None:
         designed = problem.designed
         self._weights, self._greatest = problem.weights[designed], problem.max_trace[designed]
-        self._slopes, offsets = _supporting_lines(problem, moments[designed])
-        self._constant = offsets.sum()
+        slopes, offsets = _supporting_lines(problem, moments[designed])
+        self._slopes = (-dual.losses[designed] + slopes).upper
+        self._constant = offsets.sum() - dual.constant
         if (fixed := problem.fixed) is not None:
             tensors = fixed.tensors[fixed.tensor_of]
             self._constant += contract("iab,iab->i", moments[fixed.elements], tensors).sum()
@@ -55,7 +57,7 @@ class _MostEnergy:
         self.least_cost = (Interval(self._least) * self._weights).sum()
         self.least_energy = self._constant.middle + self._slopes @ self._least
         """About what the cheapest design can store."""
-        self.ratios = (Interval(self._slopes) / self._weights).upper
+        self.ratios = np.maximum((Interval(self._slopes) / self._weights).upper, 0)
         """The energy for a unit of cost, in each element."""
         self.capacities = self._weights * np.maximum(self._greatest - self._least, 0)
         """About the cost that each element can take beyond its least."""

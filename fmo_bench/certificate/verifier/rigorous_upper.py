@@ -4,7 +4,7 @@ docs/theory/certificate.md gives the mathematics. Solves and eigenvectors only s
 that go into the proof; every inequality is then checked in interval arithmetic.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -123,8 +123,7 @@ class _ScaledGram:
 
     def __init__(self, strain: sp.csr_array) -> None:
         self._strain = strain
-        self._matrix = (strain.T @ strain).astype(float)
-        self._factor = symmetric_factor(self._matrix)
+        self._factor = symmetric_factor((strain.T @ strain).astype(float))
 
     def equilibrated(self, stresses: NDArray, loads: NDArray) -> NDArray:
         for _ in range(8):
@@ -133,29 +132,41 @@ class _ScaledGram:
         return stresses
 
     def least_eigenvalue(self) -> NDArray:
-        """A proved σ. For any F, BᵀB is σ'I + FFᵀ plus a remainder, whose row sums bound it."""
-        size = self._matrix.shape[0]
-        mode = np.random.default_rng(0).standard_normal(size)
-        for _ in range(12):
-            mode = self._factor.solve(mode)
-            mode /= np.linalg.norm(mode)
-        root = float(np.linalg.norm(self._strain @ mode)) / 2
-        shifted = symmetric_factor(self._matrix - root**2 * sp.eye_array(size))
-        roots = sp.diags_array(np.sqrt(np.abs(shifted.U.diagonal())))
-        # Rounding makes L and U differ, and their mean fits far better than either.
-        factor = sp.csr_array(shifted.L @ roots + shifted.U.T @ roots.power(-1))[shifted.perm_r] / 2
-        rest = _norm_of_difference(self._strain.T, sp.hstack([factor, root * sp.eye_array(size)]))
-        if not (bound := (Interval(root) * root - rest).lower) > 0:
+        if not (bound := proved_least_eigenvalue(self._strain.T, self._strain.T, self._factor)) > 0:
             raise UnprovedError(
                 "the body is too ill-conditioned to prove that its stiffness matrix is definite"
             )
         return bound
 
 
-def _norm_of_difference(first: sp.sparray, second: sp.sparray) -> NDArray:
-    """An upper bound on the spectral norm of first · firstᵀ − second · secondᵀ."""
-    left = sp.hstack([first, second], format="csr", dtype=WIDE)
-    right = sp.hstack([first, -second], format="csc", dtype=WIDE).T
+def proved_least_eigenvalue(left: sp.sparray, right: sp.sparray, solver: Any = None) -> NDArray:
+    """A lower bound on the spectrum of left · rightᵀ, which is symmetric. `solver` is its factor.
+
+    For any σ and F, the matrix is σI + FFᵀ plus a remainder, whose row sums bound its norm.
+    """
+    matrix, size = (left @ right.T).astype(float), left.shape[0]
+    solver, mode = (
+        solver or symmetric_factor(matrix),
+        np.random.default_rng(0).standard_normal(size),
+    )
+    for _ in range(12):
+        mode = solver.solve(mode)
+        mode /= np.linalg.norm(mode)
+    root = float(abs((left.T @ mode) @ (right.T @ mode))) ** 0.5 / 2
+    shifted = symmetric_factor(matrix - root**2 * sp.eye_array(size))
+    roots = sp.diags_array(np.sqrt(np.abs(shifted.U.diagonal())))
+    # Rounding makes L and U differ, and their mean fits far better than either.
+    factor = sp.csr_array(shifted.L @ roots + shifted.U.T @ roots.power(-1))[shifted.perm_r] / 2
+    factor = sp.hstack([factor, root * sp.eye_array(size)])
+    rest = _norm_of_product(
+        sp.hstack([left, factor], format="csr", dtype=WIDE),
+        sp.hstack([right, -factor], format="csc", dtype=WIDE).T,
+    )
+    return (Interval(root) * root - rest).lower
+
+
+def _norm_of_product(left: sp.csr_array, right: sp.csr_array) -> NDArray:
+    """An upper bound on the largest row sum of |left · right|."""
     ones = np.ones(left.shape[0], WIDE)
     sizes = sparse_product(abs(left), sparse_product(abs(right), ones).upper)
     panels = (left[row : row + PANEL_ROWS] @ right for row in range(0, len(ones), PANEL_ROWS))

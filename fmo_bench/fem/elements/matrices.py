@@ -1,9 +1,9 @@
-"""Each element's strain matrix, weight and unknowns."""
+"""Each element's strain matrix, mass matrix, weight and unknowns."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fmo_bench.fem.elements.reference import jacobians, stiffness_rule
+from fmo_bench.fem.elements.reference import LOAD_DEGREE, jacobians, rule_of_degree, stiffness_rule
 from fmo_bench.fem.elements.spaces import NodalSpace
 from fmo_bench.fem.mesh.domain import Domain, chunks
 from fmo_bench.fem.mesh.topology import equal_rows
@@ -40,6 +40,30 @@ def element_shapes(space: NodalSpace, strain: str, origin: str) -> tuple[Floats,
         start += len(first)
     entries = np.concatenate(shape_of, dtype=np.int32)
     return shapes, entries, volumes[entries]
+
+
+def mass_roots(space: NodalSpace, origin: str) -> tuple[Floats, Indices]:
+    """Matrices R for which RᵀR = ∫ NᵀN is the consistent mass, and each element's entry of them.
+
+    They are laid out like `element_shapes`, as (distinct cells, nodes, dimension, slots).
+    """
+    domain, dimension, slots = space.domain, space.domain.dimension, _slots(space)
+    classes = {kind: _identical_cells(domain, kind) for kind in domain.cells}
+    count = sum(len(first) for first, _ in classes.values())
+    require_memory(24 * count * slots**2, f"{origin}: the mass matrices", "use a coarser mesh.")
+    roots, root_of, start = np.zeros((count, slots // dimension, dimension, slots)), [], 0
+    for kind, (first, labels) in classes.items():
+        rule, nodes = rule_of_degree(kind, LOAD_DEGREE), domain.cells[kind][first]
+        for chunk in chunks(len(first)):
+            jacobian = jacobians(domain.points[nodes[chunk]], rule.gradients)
+            measure = np.abs(np.linalg.det(jacobian)) * rule.weights
+            root = np.linalg.qr(np.sqrt(measure)[..., None] * rule.values).R
+            own = roots[start + chunk.start : start + chunk.stop, : root.shape[1]]
+            for axis in range(dimension):
+                own[:, :, axis, axis : dimension * root.shape[2] : dimension] = root
+        root_of.append(labels + start)
+        start += len(first)
+    return roots, np.concatenate(root_of, dtype=np.int32)
 
 
 def element_dofs(space: NodalSpace, site_dofs: Indices) -> Indices:

@@ -24,9 +24,10 @@ from fmo_bench.model.families import Family
 from fmo_bench.model.formulations import Budget, WeightedBudget
 from fmo_bench.model.problem import FixedCells, Problem
 from fmo_bench.model.variants import as_built, first_fault
+from fmo_bench.model.vibration import Densities, Vibration
 from fmo_bench.support.errors import require_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _PROBLEM = {
     "shapes": ("f", ("distinct", "nig", "k", "slots")),
@@ -50,7 +51,7 @@ def save_problem(problem: Problem, path: str | Path) -> None:
     arrays |= mesh_arrays(problem.mesh)
     features = _feature_arrays(problem)
     # The oldest version that holds it: older releases then read what they can solve, and no more.
-    version = FORMAT_VERSION if features or needs_version_2(problem.mesh) else 1
+    version = 3 if problem.vibration else 2 if features or needs_version_2(problem.mesh) else 1
     write_arrays(path, {"format_version": version, **arrays, **features})
 
 
@@ -80,6 +81,7 @@ def describe_problem(path: str | Path) -> dict[str, Any]:
             "elements": values.get("elements", "linear"),
             "gamma": None if budgeted else values["gamma"],
             "budget": values.get("budget"),
+            "min_frequency": values.get("min_frequency"),
         }
 
 
@@ -134,6 +136,14 @@ _FEATURES: list[Layout] = [
     },
     {"regions": ("i", ("m",))},
     {"elements": ("U", ())},
+    {"densities": ("f", ("m",)), "volumes": ("f", ("m",))},
+    {
+        "min_frequency": ("f", ()),
+        "mass_matrices": ("f", ("masses", "slots", "slots")),
+        "mass_matrix_of": ("i", ("m",)),
+        "point_masses": ("f", ("mass points",)),
+    },
+    {"stiffness_defects": ("f", ("masses", "slots", "slots"))},
 ]
 
 
@@ -147,6 +157,16 @@ def _feature_arrays(problem: Problem) -> dict[str, Any]:
         arrays |= {"family_parameters": family.parameters}
     if problem.fixed is not None:
         arrays |= {f"fixed_{name}": array for name, array in problem.fixed._asdict().items()}
+    if problem.densities is not None:
+        arrays["densities"], arrays["volumes"] = problem.densities
+    if (vibration := problem.vibration) is not None:
+        arrays |= {
+            "min_frequency": float(vibration.min_frequency),
+            "mass_matrices": vibration.matrices,
+            "mass_matrix_of": vibration.matrix_of,
+            "point_masses": vibration.point_masses,
+            "stiffness_defects": vibration.defects,
+        }
     return {key: array for key, array in arrays.items() if array is not None}
 
 
@@ -166,6 +186,17 @@ def _feature_fields(arrays: dict[str, NDArray], sizes: dict[str, int]) -> dict[s
         fields["family"] = _family(arrays)
     if "fixed_elements" in arrays:
         fields["fixed"] = _fixed_cells(arrays, sizes)
+    if "densities" in arrays:
+        fields["densities"] = Densities(arrays["densities"], arrays["volumes"])
+    if "min_frequency" in arrays:
+        require_range(arrays, "mass_matrix_of", 0, sizes["masses"])
+        fields["vibration"] = Vibration(
+            float(arrays["min_frequency"]),
+            arrays["mass_matrices"].astype(float),
+            arrays["mass_matrix_of"].astype(np.int32),
+            arrays["point_masses"].astype(float),
+            arrays.get("stiffness_defects"),
+        )
     return fields
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from fmo_bench.fem.discretisation import refined_problem
 from fmo_bench.fem.mesh.domain import blocks_of
-from fmo_bench.formats.designs.npz import FORMAT_VERSION
 from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
@@ -15,6 +14,9 @@ from fmo_bench.model.variants import require_own_mesh
 from fmo_bench.support.conventions import SHEAR_FACTORS, STRAIN_COMPONENTS
 from fmo_bench.support.errors import InputError, notice
 from fmo_bench.support.files import atomic_path
+
+FORMAT_VERSION = 1
+MODES = 6
 
 # Integrated as ours are. Their nodes are in VTK's order.
 _TYPES = {
@@ -56,6 +58,12 @@ def write_deck(problem: Problem, design: Floats, path: str | Path) -> None:
         problem, _ = refined_problem(problem, refine=False)
         note = "Quadratic cells stand in for equilibrium ones, so compliances are a little lower."
         notice("%s: CalculiX has no equilibrium elements. %s", path, note)
+    if problem.vibration is not None and problem.vibration.eigenvalue < 1:
+        notice(
+            "%s: CalculiX finds the modes nearest to 0.16 cycles per unit time, and may miss lower "
+            "ones. State the case in a longer unit of time.",
+            path,
+        )
     assert problem.mesh is not None
     heading = ["*HEADING", f"Design from fmo-bench, format_version={FORMAT_VERSION}", f"** {note}"]
     parts = [
@@ -63,6 +71,7 @@ def write_deck(problem: Problem, design: Floats, path: str | Path) -> None:
         _mesh(problem, problem.mesh),
         _links(problem.mesh),
         _materials(problem, design),
+        _point_masses(problem, problem.mesh),
         _steps(problem, problem.mesh),
     ]
     with atomic_path(path) as scratch, scratch.open("w", encoding="ascii") as stream:
@@ -108,9 +117,12 @@ def _links(mesh: Mesh) -> Iterator[str]:
 
 def _materials(problem: Problem, design: Floats) -> Iterator[str]:
     columns, rows = np.tril_indices(6)
+    densities = problem.densities and problem.densities.of_design(design, problem.designed)
     for number, constants in enumerate(_voigt(problem, design)[:, rows, columns].tolist(), start=1):
         yield f"*ELSET, ELSET=E{number}\n{number}\n*MATERIAL, NAME=M{number}\n*ELASTIC, TYPE=ANISO"
         yield from (_reals(constants[start : start + 8]) for start in (0, 8, 16))
+        if densities is not None:
+            yield f"*DENSITY\n{_reals([densities[number - 1]])}"
         yield f"*SOLID SECTION, ELSET=E{number}, MATERIAL=M{number}"
         if problem.dimension == 2:
             yield "1."
@@ -123,8 +135,26 @@ def _voigt(problem: Problem, design: Floats) -> Floats:
     places = np.array([_COMPONENTS.index(pair) for pair in ours])
     # A plate is as stiff through its thickness as in all its plane, and the two are uncoupled.
     tensors = np.einsum("iaa->i", design)[:, None, None] * np.eye(6)
+    if problem.vibration is not None and problem.densities is not None:
+        # A small body's lowest mode would else be one through the thickness.
+        tensors *= max(1.0, 1 / problem.densities.volumes.min())
     tensors[:, places[:, None], places] = design * np.outer(factors, factors)
     return tensors
+
+
+def _point_masses(problem: Problem, mesh: Mesh) -> Iterator[str]:
+    """Each is on a node of its own that follows the mesh's: CalculiX fails on one in a plate."""
+    masses = problem.vibration.point_masses if problem.vibration else np.empty(0)
+    taken = len(mesh.points) + (0 if mesh.links is None else len(_linked_unknowns(mesh)))
+    for count, node in enumerate(np.flatnonzero(masses).tolist(), start=1):
+        number, own = problem.m + count, taken + count
+        yield f"*NODE\n{own}, {_reals(mesh.points[node])}"
+        yield f"*ELEMENT, TYPE=MASS, ELSET=E{number}\n{number}, {own}"
+        yield f"*MASS, ELSET=E{number}\n{_reals([masses[node]])}\n*EQUATION"
+        for axis in range(1, problem.dimension + 1):
+            yield f"2\n{own}, {axis}, 1., {node + 1}, {axis}, -1."
+        if problem.dimension == 2:
+            yield f"*BOUNDARY\n{own}, 3, 3"
 
 
 def _steps(problem: Problem, mesh: Mesh) -> Iterator[str]:
@@ -138,6 +168,9 @@ def _steps(problem: Problem, mesh: Mesh) -> Iterator[str]:
         for node, axis in np.argwhere(forces).tolist():
             yield f"{node + 1}, {axis + 1}, {_reals([forces[node, axis]])}"
         yield "*NODE PRINT, NSET=NALL\nU\n*END STEP"
+    if problem.vibration is not None:
+        yield f"*STEP\n*FREQUENCY\n{max(1, min(MODES, problem.N // 4))}"
+        yield "*NODE PRINT, NSET=NALL, FREQUENCY=0\nU\n*END STEP"
 
 
 def _reals(values: Iterable[float]) -> str:

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from fmo_bench.formats.array_files import opened, require, write_arrays
-from fmo_bench.model.design import Certificate, Proof, StoredDesign
+from fmo_bench.formats.array_files import Layout, opened, present_groups, require, write_arrays
+from fmo_bench.model.design import Certificate, ModalProof, StaticProof, StoredDesign
 from fmo_bench.model.problem import Problem
 from fmo_bench.support.errors import require_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest. A design of a problem without a limit on its frequency has version 1."""
 
 _TENSORS = {"E": ("fi", ("m", "k", "k"))}
 _CERTIFICATE = {
@@ -17,6 +18,7 @@ _CERTIFICATE = {
     "displacements": ("fi", ("L", "N")),
     "multipliers": ("fi", ("L",)),
 }
+_MODAL: list[Layout] = [{"modes": ("fi", ("modes", "N"))}, {"frequency": ("fi", ())}]
 
 
 def write_npz(problem: Problem, design: StoredDesign, path: str | Path) -> None:
@@ -35,10 +37,12 @@ def write_bare(design: StoredDesign, path: str | Path) -> None:
 
 
 def _arrays(design: StoredDesign) -> dict[str, Any]:
-    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "E": design.tensors}
+    arrays: dict[str, Any] = {"format_version": 1, "E": design.tensors}
     if (claimed := design.certificate) is not None:
         arrays |= {"objective": claimed.objective, "lower_bound": claimed.lower_bound}
         arrays |= claimed.proof._asdict()
+        if claimed.frequency is not None:
+            arrays |= {"format_version": FORMAT_VERSION, "frequency": claimed.frequency}
     return arrays
 
 
@@ -48,11 +52,14 @@ def read_design(path: str | Path) -> StoredDesign:
     with opened(path, "is not a design file", remedy) as file:
         require_version(path, file.version(), FORMAT_VERSION)
         certified = bool(file.present & set(_CERTIFICATE))
-        stored = file.read(_TENSORS | (_CERTIFICATE if certified else {}), f"{path}: the design")
+        layout = {**_CERTIFICATE, **present_groups(_MODAL, file.present)} if certified else {}
+        stored = file.read(_TENSORS | layout, f"{path}: the design")
         require(file.sizes["k"] in (3, 6), "the shape of 'E' is not m × k × k with k = 3 or 6")
     arrays = {key: array.astype(float, copy=False) for key, array in stored.items()}
     if not certified:
         return StoredDesign(arrays["E"])
-    proof = Proof(arrays["displacements"], arrays["multipliers"])
+    static = StaticProof(arrays["displacements"], arrays["multipliers"])
+    proof = ModalProof(*static, arrays["modes"]) if "modes" in arrays else static
+    frequency = float(arrays["frequency"]) if "frequency" in arrays else None
     bounds = float(arrays["objective"]), float(arrays["lower_bound"])
-    return StoredDesign(arrays["E"], Certificate(*bounds, proof))
+    return StoredDesign(arrays["E"], Certificate(*bounds, proof, frequency))

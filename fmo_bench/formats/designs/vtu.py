@@ -10,21 +10,24 @@ from fmo_bench.fem.boundary.loads import nodal_forces
 from fmo_bench.fem.mesh.domain import by_cell_type
 from fmo_bench.formats.designs.geometry import principal_directions
 from fmo_bench.linalg.analysis import design_displacements
+from fmo_bench.linalg.pencil import Pencil
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.design import StoredDesign
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
+from fmo_bench.model.vibration import frequency_of
 from fmo_bench.support.files import atomic_path
 
 # By dimension: version 2 has six scalars beside the array `E`.
 FORMAT_VERSIONS = {2: 2, 3: 1}
+MODES = 6
 
 # meshio knows VTK's numbers for these two types, but has left them out of this table.
 meshio._mesh.topological_dimension.update(wedge15=3, pyramid13=3)
 
 
 def write_vtu(problem: Problem, mesh: Mesh, stored: StoredDesign, path: str | Path) -> None:
-    """Write a design with its displacements, loads and supports."""
+    """Write a design with its displacements, loads and supports, and its modes of vibration."""
     design = stored.tensors
     directions, stiffness = principal_directions(design, problem.strain)
     cell_data = _tensor_data(design) | {"trace": np.linalg.trace(design)}
@@ -37,6 +40,13 @@ def write_vtu(problem: Problem, mesh: Mesh, stored: StoredDesign, path: str | Pa
     for load, displacement in enumerate(design_displacements(problem, design, proof)):
         point_data[f"displacement_{load + 1}"] = _in_space(mesh.nodal(displacement))
         point_data[f"load_{load + 1}"] = _in_space(forces[load])
+    stamp = f"format_version={FORMAT_VERSIONS[problem.dimension]} strain={problem.strain}"
+    if problem.vibration is not None:
+        pencil = Pencil(problem)
+        modes = pencil.lowest_modes(*pencil.analyse(design), MODES)
+        for number, mode in enumerate(modes.vectors, start=1):
+            point_data[f"mode_{number}"] = _in_space(mesh.nodal(mode))
+        stamp += f" frequencies={','.join(f'{frequency_of(v):.9g}' for v in modes.eigenvalues)}"
     grid = meshio.Mesh(
         _in_space(mesh.points),
         # VTK's quadratic pyramid has no node in its base.
@@ -52,8 +62,7 @@ def write_vtu(problem: Problem, mesh: Mesh, stored: StoredDesign, path: str | Pa
         meshio.vtu.write(scratch, grid, header_type="UInt64", compression=None)
         # meshio writes no field data, so the stamp is a closing comment.
         with scratch.open("a", encoding="ascii") as stream:
-            version = FORMAT_VERSIONS[problem.dimension]
-            stream.write(f"\n<!-- format_version={version} strain={problem.strain} -->\n")
+            stream.write(f"\n<!-- {stamp} -->\n")
 
 
 def _tensor_data(design: Floats) -> dict[str, Floats]:

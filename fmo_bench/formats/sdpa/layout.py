@@ -5,6 +5,7 @@ the block [[αI, (B_il u_j)], [·, diag(λ_j I)]]; two scalar blocks say α ≥ 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -91,14 +92,25 @@ def _fitting_entries(sdp: Sdp, layout: Layout) -> np.ndarray:
 
 def foreign_error(sdp: Sdp, mismatch: str) -> InputError:
     """The refusal of `sdp`, naming the problem where its structure is a known one."""
-    reason = _known_problem(sdp) or f"another problem ({mismatch})"
+    reason = f"another problem ({mismatch})"
+    if (structure := known_structure(sdp)) and structure.is_truss:
+        limited = "with a vibration or buckling constraint"
+        reason = f"a truss {limited if structure.vibrates else 'design problem'}"
     return InputError(
-        f"this is a valid SDPA file of {reason}, not a free material problem of the `mater` "
-        "family, which is the only kind that can be imported. Use a general SDP solver for it."
+        f"this is a valid SDPA file of {reason}, not a problem of the `mater` or `shmup` family, "
+        "which are the only kinds that can be imported. Use a general SDP solver for it."
     )
 
 
-def _known_problem(sdp: Sdp) -> str | None:
+class Structure(NamedTuple):
+    """What an SDP's blocks say of the structure that it designs."""
+
+    is_truss: bool
+    vibrates: bool
+    """A second block, of the stiffness matrix's own order, bounds an eigenvalue of it."""
+
+
+def known_structure(sdp: Sdp) -> Structure | None:
     """What an SDP is, if it bounds a compliance by one large block [[γ, fᵀ], [f, Σ tᵢKᵢ]] ⪰ 0."""
     largest = int(sdp.orders.argmax())
     stiffness = (sdp.block == largest + 1) & (sdp.variable > 0)
@@ -107,11 +119,7 @@ def _known_problem(sdp: Sdp) -> str | None:
         return None
     if (sdp.objective <= 0).any():  # the cost is a volume
         return None
-    truss = _all_rank_one(sdp, stiffness)
-    # A second block, of the stiffness matrix's own order, bounds an eigenvalue of it.
-    if len(stiff_rows) in sdp.orders:
-        return f"a {'truss' if truss else 'structure'} with a vibration or buckling constraint"
-    return "a truss design problem" if truss else None
+    return Structure(_all_rank_one(sdp, stiffness), len(stiff_rows) in sdp.orders)
 
 
 def _all_rank_one(sdp: Sdp, entries: np.ndarray) -> bool:

@@ -27,6 +27,7 @@ class Clarabel(OutsideSolver):
     default_max_iter = 500
     tolerance_shares = (1.0, 0.1, 0.003)
     backend, has_second_order_cones = "Clarabel", True
+    program: DualProgram
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._started = time.perf_counter()

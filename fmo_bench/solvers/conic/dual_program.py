@@ -4,45 +4,32 @@ Its variables are v_j = λ_j u_j, the prices of the formulation's rows, and for 
 prices α and β of its trace bounds and the price Z of E ⪰ rI. docs/theory/solvers.md has the cones.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from numpy.typing import ArrayLike
 
 from fmo_bench.certificate.iterate import Iterate
 from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.formulations import WeightedBudget
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.standard_form import least_eigenvalues
+from fmo_bench.solvers.conic.program import ConicProgram
 from fmo_bench.solvers.estimate import Estimate
 
 Terms = tuple[Indices, Indices, Floats]
 """The rows, the variables and the values of some entries of a matrix."""
 
 
-class DualProgram(ABC):
-    """Maximise gains · y − ‖squared y‖², while constant + matrix y lies in a cone, in units near 1.
-
-    The cone is `signs` nonnegative numbers, then second-order cones of the given `lengths`, then
-    semidefinite matrices of the given `orders`, each stored in full.
-    """
-
-    signs: int
-    squared: sp.csc_array | None = None
+class DualProgram(ConicProgram):
+    """The prices and the v_j. A subclass adds the cones."""
 
     def __init__(self, problem: Problem, guess: Estimate) -> None:
+        super().__init__()
         self._problem, self._stiffness = problem, guess.stiffness
         self._shares, level, self._units = natural_units(problem, guess)
         self._strain_unit = np.sqrt(guess.stiffness * problem.m / (level * self._shares))
-        self._terms: list[tuple[ArrayLike, ...]] = []
-        self._gains: list[Floats] = []
-        self._length = 0
-        self.lengths: list[int] = []
-        self.orders: list[int] = []
-        self._variables([0.0])  # stands for the number 1, so that constants are terms too
         self._add_prices()
         squares = (problem.shapes**2).sum(axis=(1, 2))[problem.shape_of]
         squares *= self._strain_unit[:, None] ** 2
@@ -60,19 +47,6 @@ class DualProgram(ABC):
     @abstractmethod
     def _design_and_stresses(self, multipliers: Floats) -> tuple[Floats, Floats]:
         """What the cone's multipliers hold, with each element in its own units."""
-
-    def _variables(self, gains: ArrayLike) -> Indices:
-        start = sum(map(len, self._gains))
-        self._gains.append(np.ravel(gains))
-        return start + np.arange(np.size(gains), dtype=np.int32).reshape(np.shape(gains))
-
-    def _rows(self, *shape: int) -> Indices:
-        rows = self._length + np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
-        self._length += rows.size
-        return rows
-
-    def _add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
-        self._terms.append(tuple(a.ravel() for a in np.broadcast_arrays(values, rows, columns)))
 
     def _add_prices(self) -> None:
         """The first objective's price is 1 less the others', which leaves no equation."""
@@ -114,21 +88,12 @@ class DualProgram(ABC):
         cell, row, slot = np.nonzero((abs(values) > 1e-14) & (dofs >= 0)[:, None])
         return rows[cell, row], self._displacements[load, dofs[cell, slot]], values[cell, row, slot]
 
-    def _assemble(self) -> None:
-        values, rows, columns = map(np.concatenate, zip(*self._terms, strict=True))
-        self._terms.clear()
-        gains = np.concatenate(self._gains)
-        whole = sp.csc_array((values, (rows, columns)), (self._length, len(gains)))
-        whole.eliminate_zeros()
-        self.constant, self.matrix, self.gains = whole[:, :1], whole[:, 1:], gains[1:]
-
     def element_variables(self) -> Indices:
         """(m, L · slots): each element's entries of y among the v_j, padded with −1."""
         dofs = self._problem.dofs
         return np.hstack([np.where(dofs < 0, dofs, own[dofs] - 1) for own in self._displacements])
 
     def iterate(self, variables: Floats, multipliers: Floats) -> Iterate:
-        """From y, and from the cone's multipliers."""
         variables = np.append(1.0, variables)
         prices = np.maximum(self._prices @ variables[: self._prices.shape[1]], 1e-30)
         design, stresses = self._design_and_stresses(multipliers)
@@ -226,9 +191,9 @@ def with_idle_loads(iterate: Iterate, problem: Problem) -> Iterate:
         return iterate
     fields: dict[str, Any] = {}
     for name in ("displacements", "multipliers", "stresses"):
-        values = getattr(iterate, name)
-        fields[name] = np.zeros((problem.L, *values.shape[1:]))
-        fields[name][np.flatnonzero(budget.weights)] = values
+        if (values := getattr(iterate, name)) is not None:
+            fields[name] = np.zeros((problem.L, *values.shape[1:]))
+            fields[name][np.flatnonzero(budget.weights)] = values
     return replace(iterate, **fields)
 
 

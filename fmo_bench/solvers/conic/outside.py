@@ -1,4 +1,4 @@
-"""What the outside solvers that get the dual have in common."""
+"""What the outside solvers that are called directly have in common."""
 
 import time
 from abc import abstractmethod
@@ -12,15 +12,15 @@ from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.operators import StrainOperator
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
-from fmo_bench.solvers.base import EVERY_FEATURE, Settings, Solver
+from fmo_bench.solvers.base import STATIC_FEATURES, Settings, Solver
 from fmo_bench.solvers.conic.cone_program import ConeProgram, needs_matrices
 from fmo_bench.solvers.conic.dual_program import (
-    DualProgram,
     MatrixProgram,
     with_idle_loads,
     without_idle_loads,
 )
-from fmo_bench.solvers.estimate import estimate
+from fmo_bench.solvers.conic.program import ConicProgram
+from fmo_bench.solvers.estimate import Estimate, estimate
 from fmo_bench.solvers.options import number_option
 from fmo_bench.support.resources import require_memory
 
@@ -36,7 +36,7 @@ class OutsideSolver(Solver):
     next one starts afresh with tighter and safer settings, and the clock counts them all.
     """
 
-    problem_features = EVERY_FEATURE
+    problem_features: ClassVar[tuple[str, ...]] = STATIC_FEATURES
     takes_standard_terms = True
     runs_outside = True
     backend: ClassVar[str]
@@ -53,13 +53,15 @@ class OutsideSolver(Solver):
         self._tolerances = [given] if given else list(usual)
         problem = without_idle_loads(problem)
         guess = estimate(StrainOperator(Blocks(problem)))
-        self.program: DualProgram = (
-            MatrixProgram(problem, guess)
-            if needs_matrices(problem)
-            else ConeProgram(problem, guess, as_matrices=not self.has_second_order_cones)
-        )
+        self.program = self.best_program(problem, guess)
         self._attempts = self._steps = 0
         self._seconds = 0.0
+
+    def best_program(self, problem: Problem, guess: Estimate) -> ConicProgram:
+        """The form on which this solver is fastest."""
+        if needs_matrices(problem):
+            return MatrixProgram(problem, guess)
+        return ConeProgram(problem, guess, as_matrices=not self.has_second_order_cones)
 
     @abstractmethod
     def attempt(self, tol: float, careful: bool, most_steps: int) -> tuple[Floats, Floats, int]:

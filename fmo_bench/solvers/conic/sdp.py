@@ -17,8 +17,10 @@ from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import EVERY_FEATURE, Settings, Solver
 from fmo_bench.solvers.conic.dual_program import natural_units, with_idle_loads, without_idle_loads
-from fmo_bench.solvers.estimate import estimate
+from fmo_bench.solvers.conic.vibration import Inequalities, narrowed
+from fmo_bench.solvers.estimate import Estimate, estimate
 from fmo_bench.solvers.options import number_option, word_option
+from fmo_bench.support.errors import UnsupportedError
 from fmo_bench.support.process import discarding_warnings
 from fmo_bench.support.resources import require_memory
 
@@ -42,12 +44,12 @@ class ConicReference(Solver):
     runs_outside = True
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._whole, problem = problem, without_idle_loads(problem)
+        self._whole, problem = problem, narrowed(without_idle_loads(problem), settings.tol)
         super().__init__(problem, settings)
         self._started = time.perf_counter()
         self._backend = word_option(settings, "backend", ("clarabel", "scs")).upper()
         # The certificate is stricter than the backend's own test, so the backend aims lower.
-        usual = np.clip(settings.tol / 100, 1e-9, 1e-5)
+        usual = np.clip(settings.tol / 100, 1e-9, 1e-9 if problem.vibration else 1e-5)
         self._tol = number_option(settings, "backend_tol") or usual
         entries = (problem.k + problem.nig) * (problem.k + problem.nig + 1) // 2
         size = BYTES_PER_HESSIAN_ENTRY * problem.m * problem.L * entries**2
@@ -84,6 +86,8 @@ class ConicReference(Solver):
             totals.append(shares[order] @ cp.hstack([c.energies(stress) for c, stress in pairs]))
         objective, rules = self._objective_and_limits(cp.hstack(totals))
         cones = [constraint for cells in self._cells for constraint in cells.constraints]
+        self._frequency = problem.vibration and _FrequencyLimit(problem, self._cells, guess)
+        cones += [self._frequency.cone] if self._frequency else []
         return cp.Problem(cp.Minimize(objective), [*cones, *self._balances, *rules])
 
     def _objective_and_limits(
@@ -115,7 +119,8 @@ class ConicReference(Solver):
                 "static_regularization_constant": regularisation,
                 "equilibrate_enable": False,
             }
-            options |= {"chordal_decomposition_enable": False}  # the cones are dense and small
+            # All cones but that of the frequency are dense and small.
+            options |= {"chordal_decomposition_enable": self._frequency is not None}
         if settings.time_limit is not None:
             left = max(settings.time_limit - (time.perf_counter() - self._started), 1e-3)
             options["time_limit" if clarabel else "time_limit_secs"] = left
@@ -156,6 +161,7 @@ class ConicReference(Solver):
             multipliers=prices[1:] / prices[0],
             stresses=stresses * self._stress_unit[:, None, None],
             objective=self._objective_unit * self._model.value if solved else None,
+            modes=self._frequency.modes() / np.sqrt(prices[0]) if self._frequency else None,
         )
         return with_idle_loads(iterate, self._whole)
 
@@ -168,8 +174,33 @@ def _dual(constraint: Any) -> Floats:
     return np.zeros(constraint.shape) if value is None else np.reshape(value, constraint.shape)
 
 
+class _FrequencyLimit:
+    """The cone A(E) − ω²M(E) ⪰ 0, of order N."""
+
+    def __init__(self, problem: Problem, groups: list["ConicCells"], guess: Estimate) -> None:
+        if problem.vibration is not None and problem.vibration.defects is not None:
+            raise UnsupportedError(
+                f"{problem.name}: solver: sdp bounds compliances by stresses, which needs "
+                "semidefinite element matrices, and this file's are not. Use sdpa or interior."
+            )
+        self._inequalities = Inequalities(problem, guess.stiffness)
+        linear, constant = self._inequalities.affine(dynamic=True)
+        places = np.arange(linear.shape[1]).reshape(problem.m, -1)
+        entries = constant.toarray().ravel() + sum(
+            guess.stiffness * linear[:, places[cells.elements].ravel()] @ cells.entries
+            for cells in groups
+        )
+        self.cone = cp.PSD(cp.reshape(entries, (problem.N, problem.N), order="C"))
+
+    def modes(self) -> Floats:
+        return self._inequalities.modes(np.nan_to_num(_dual(self.cone)))
+
+
 class ConicCells(ABC):
     """Some elements of a problem in standard form, with E in units of `stiffness`."""
+
+    entries: cp.Expression
+    """Of their tensors, one after the other."""
 
     def __init__(self, problem: Problem, elements: Indices, stiffness: float) -> None:
         self.problem, self.elements, self.stiffness = problem, elements, stiffness
@@ -180,9 +211,9 @@ class ConicCells(ABC):
     def energies(self, stress: cp.Variable) -> cp.Expression:
         """A bound on each element's Σ_l SᵀE⁻¹S, for stresses of shape (elements, nig, k)."""
 
-    @abstractmethod
     def tensors(self) -> Floats:
         """(elements, k, k), once the program is solved; zeros if it has no solution."""
+        return self.stiffness * value_of(self.entries).reshape(-1, self.problem.k, self.problem.k)
 
     def _bound_traces(self) -> None:
         problem, unit = self.problem, self.stiffness
@@ -199,7 +230,7 @@ class FreeCells(ConicCells):
     def __init__(self, problem: Problem, elements: Indices, stiffness: float) -> None:
         super().__init__(problem, elements, stiffness)
         self._design = _symmetric_variable(len(elements), problem.k)
-        self.traces = _traces(self._design)
+        self.traces, self.entries = _traces(self._design), cp.vec(self._design, order="C")
         if problem.min_eigenvalue > 0:
             least = np.eye(problem.k) * problem.min_eigenvalue / stiffness
             self.constraints.append(cp.PSD(self._design - np.tile(least, (len(elements), 1, 1))))
@@ -212,9 +243,6 @@ class FreeCells(ConicCells):
         self.constraints.append(cp.PSD(cp.concatenate([upper, lower], axis=1)))
         return _traces(energy)
 
-    def tensors(self) -> Floats:
-        return self.stiffness * value_of(self._design)
-
 
 class GeneratedCells(ConicCells):
     """E = Σ x_g P_g, with a second-order cone ‖P_g S‖² ≤ x_g t_g for each projector."""
@@ -224,6 +252,8 @@ class GeneratedCells(ConicCells):
         self._ranges = problem.family.ranges() or []
         self._moduli = cp.Variable((len(elements), len(self._ranges)))
         self.traces = self._moduli @ np.array([len(rows) for rows in self._ranges])
+        projectors = np.array([(rows.T @ rows).ravel() for rows in self._ranges])
+        self.entries = cp.vec(self._moduli @ projectors, order="C")
         if problem.min_eigenvalue > 0:
             self.constraints.append(self._moduli >= problem.min_eigenvalue / stiffness)
         self._bound_traces()
@@ -239,13 +269,13 @@ class GeneratedCells(ConicCells):
             )
         return cp.sum(energies, axis=1)
 
-    def tensors(self) -> Floats:
-        projectors = np.array([rows.T @ rows for rows in self._ranges])
-        return self.stiffness * np.tensordot(value_of(self._moduli), projectors, 1)
-
 
 class ConstantCells(ConicCells):
     """Fixed cells. As constants, since bounds that pin a variable leave the cone no interior."""
+
+    def __init__(self, problem: Problem, elements: Indices, stiffness: float) -> None:
+        super().__init__(problem, elements, stiffness)
+        self.entries = cp.Constant(self.tensors().ravel() / stiffness)
 
     def energies(self, stress: cp.Variable) -> cp.Expression:
         count, energies = len(self.elements), cp.Variable(len(self.elements))

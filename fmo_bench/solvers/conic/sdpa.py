@@ -1,4 +1,4 @@
-"""The outside peer: SDPA, on the dual form in which its Schur matrix is sparse."""
+"""The outside peer: SDPA, on the form in which its Schur matrix is sparse or small."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +7,11 @@ import scipy.sparse as sp
 
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
-from fmo_bench.solvers.base import Settings
+from fmo_bench.solvers.base import EVERY_FEATURE, Settings
 from fmo_bench.solvers.conic.outside import OutsideSolver
+from fmo_bench.solvers.conic.program import ConicProgram
+from fmo_bench.solvers.conic.vibration import PrimalProgram, narrowed
+from fmo_bench.solvers.estimate import Estimate
 from fmo_bench.solvers.options import number_option
 from fmo_bench.support.blas import blas_threads, kernels_by_instruction_set
 from fmo_bench.support.errors import UnsupportedError
@@ -30,6 +33,7 @@ class Sdpa(OutsideSolver):
 
     option_names = ("backend_tol", "start")
     default_max_iter = 100
+    problem_features = EVERY_FEATURE
     tolerance_shares = (3.0, 0.1)
     backend, has_second_order_cones = "SDPA", False
 
@@ -41,6 +45,11 @@ class Sdpa(OutsideSolver):
             )
         self._start = number_option(settings, "start")
         super().__init__(problem, settings)
+
+    def best_program(self, problem: Problem, guess: Estimate) -> ConicProgram:
+        if problem.vibration is None:
+            return super().best_program(problem, guess)
+        return PrimalProgram(narrowed(problem, self.settings.tol), guess)
 
     def attempt(self, tol: float, careful: bool, most_steps: int) -> tuple[Floats, Floats, int]:
         program = self.program

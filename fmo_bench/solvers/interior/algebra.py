@@ -8,11 +8,8 @@ from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.eigen import eigen_flops, project_on_family
 from fmo_bench.kernels.fields import least_eigenvalues, second_moments, strain_to_stress
 from fmo_bench.kernels.operators import StrainOperator
-from fmo_bench.linalg.assembly import pattern
-from fmo_bench.linalg.cholesky import SymbolicFactor
-from fmo_bench.linalg.ordering import mesh_order, minimum_degree
-from fmo_bench.linalg.stiffness import ElementFactor
-from fmo_bench.model.arrays import Floats, Indices
+from fmo_bench.linalg.stiffness import ElementFactor, analyse_blocks, in_each_block
+from fmo_bench.model.arrays import Floats
 from fmo_bench.solvers.interior import kernels
 from fmo_bench.solvers.interior.kernels import Coupling, assemble_coupled, coupling_flops
 from fmo_bench.support.resources import require_memory
@@ -102,13 +99,8 @@ class CoupledSystem:
         problem, self._blocks = blocks.problem, blocks
         size = 40 * problem.m * (problem.L * blocks.slots) ** 2
         require_memory(size, f"{problem.name}: the interior-point matrix", "use the solver split")
-        shifts = problem.N * np.arange(problem.L, dtype=np.int32)
-        order = mesh_order(problem)
-        if order is None:
-            order = minimum_degree(pattern(problem.dofs, problem.N))
-        coupled = pattern(_for_each_load(problem.dofs, shifts), problem.L * problem.N)
-        symbolic = SymbolicFactor(coupled, (order[:, None] + shifts).ravel())
-        self._factor = ElementFactor(blocks, _for_each_load(blocks.elements.dofs, shifts), symbolic)
+        dofs = in_each_block(blocks.elements.dofs, problem.N, problem.L)
+        self._factor = ElementFactor(blocks, dofs, analyse_blocks(problem, problem.L))
         self._stiffness = blocks.per_part(blocks.slots * (blocks.slots + 1) // 2)
         self._columns = blocks.per_part(problem.L * blocks.slots, blocks.entries)
         self.flops = self.seconds = self.factor_flops = self.factor_seconds = 0.0
@@ -134,7 +126,3 @@ class CoupledSystem:
         self.flops += len(sides) * self._factor.cholesky.solve_flops
         self.solves += len(sides)
         return solved
-
-
-def _for_each_load(dofs: Indices, shifts: Indices) -> Indices:
-    return np.concatenate([np.where(dofs < 0, dofs, dofs + shift) for shift in shifts], axis=1)

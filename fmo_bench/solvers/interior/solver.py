@@ -13,6 +13,7 @@ from fmo_bench.solvers.base import EVERY_FEATURE, FACTORISATION, Settings, Solve
 from fmo_bench.solvers.estimate import estimate
 from fmo_bench.solvers.interior.algebra import Algebra, CoupledSystem
 from fmo_bench.solvers.interior.newton import CentralPath, Newton, Point
+from fmo_bench.solvers.interior.vibration.method import ModalMethod
 
 # The share of the way to the boundary that a step takes.
 STEP_SHARE = 0.9
@@ -35,13 +36,9 @@ class InteriorPoint(Solver):
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        self._algebra = Algebra(Blocks(problem, settings.threads))
-        self._system = CoupledSystem(self._algebra.blocks)
-        guess = estimate(self._algebra.operator)
-        self._path = CentralPath(self._algebra, guess)
-        self._point = self._path.start
-        self._algebra.flops += guess.flops
-        self.flops = self._algebra.flops
+        kind = StaticMethod if problem.vibration is None else ModalMethod
+        self._method = kind(problem, settings)
+        self.flops = self._method.flops
 
     def advance(self, steps: int) -> int:
         taken = 0
@@ -49,14 +46,39 @@ class InteriorPoint(Solver):
             taken += 1
             try:
                 with np.errstate(all="ignore"):  # a breakdown shows as a step that is no number
-                    self._step()
+                    self.finished = not self._method.step()
             except np.linalg.LinAlgError:
                 self.finished = True
-        self.flops = self._algebra.flops + self._system.flops
+        self.flops = self._method.flops
         return taken
 
-    def _step(self) -> None:
-        """Mehrotra's predictor and corrector, and a second corrector for the nonlinear terms."""
+    def iterate(self) -> Iterate:
+        return self._method.iterate()
+
+    def notes(self, objective: float | None) -> Mapping[str, Any]:
+        return {"linear_solver": "CHOLMOD", **self._method.notes()}
+
+
+class StaticMethod:
+    """The steps for a problem without a limit on its frequency, on compiled kernels."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._algebra = Algebra(Blocks(problem, settings.threads))
+        self._system = CoupledSystem(self._algebra.blocks)
+        guess = estimate(self._algebra.operator)
+        self._path = CentralPath(self._algebra, guess)
+        self._point = self._path.start
+        self._algebra.flops += guess.flops
+
+    @property
+    def flops(self) -> float:
+        return self._algebra.flops + self._system.flops
+
+    def step(self) -> bool:
+        """Mehrotra's predictor and corrector, and a second corrector for the nonlinear terms.
+
+        Returns false once rounding has taken over.
+        """
         path, point = self._path, self._point
         newton, gap = Newton(self._algebra, self._system, path, point), path.complementarity(point)
         predictor = newton.direction(0.0)
@@ -73,19 +95,16 @@ class InteriorPoint(Solver):
         stepped = point.stepped(length, corrector.change)
         if sound := _is_finite(stepped):
             self._point = stepped
-        self.finished = (
-            not sound or length < LEAST_STEP or gap < LEAST_GAP * abs(point.objective[0])
-        )
+        return sound and length >= LEAST_STEP and gap >= LEAST_GAP * abs(point.objective[0])
 
     def iterate(self) -> Iterate:
         point = self._point
         design = self._algebra.blocks.unpack_design(self._path.design(point))
         return Iterate(design, point.displacements, (point.row_prices @ self._path.rows)[1:])
 
-    def notes(self, objective: float | None) -> Mapping[str, Any]:
+    def notes(self) -> Mapping[str, Any]:
         system = self._system
         return {
-            "linear_solver": "CHOLMOD",
             "linear_solves": system.solves,
             "seconds_linear": system.seconds,
             "seconds_factor": system.factor_seconds,

@@ -20,7 +20,7 @@ import numpy as np
 from fmo_bench.kernels.blocks import drain
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.formulations import Totals
-from fmo_bench.solvers.base import EVERY_FEATURE
+from fmo_bench.solvers.base import STATIC_FEATURES
 from fmo_bench.solvers.estimate import Estimate
 from fmo_bench.solvers.preconditioned import PreconditionedSolver
 from fmo_bench.solvers.split.kernels import (
@@ -38,7 +38,7 @@ from fmo_bench.solvers.split.kernels import (
 class StressSolver(PreconditionedSolver):
     """A solver whose iterate is the stresses S and the displacements u."""
 
-    problem_features = EVERY_FEATURE
+    problem_features = STATIC_FEATURES
     _penalty: float
 
     def _start_from(self, guess: Estimate) -> None:

@@ -20,7 +20,7 @@ _LOOKS = {
     "quadratic bricks": ("#CC79A7", "P"),
     ABOVE: ("#D55E00", "^"),
 }
-_STYLES = {
+ELEMENT_STYLES = {
     kind: {"color": colour, "marker": marker, "linestyle": "-" if kind in (BELOW, ABOVE) else ":"}
     for kind, (colour, marker) in _LOOKS.items()
 }
@@ -35,7 +35,9 @@ def refinement(evidence: Evidence) -> Section:
             continue
         best = own.sort_values("objective").drop_duplicates("case").sort_values("N")
         lower = best["case"].map(own.groupby("case")["lower_bound"].max())
-        best = best.assign(kind=[_kind(run) for _, run in best.iterrows()], lower_bound=lower)
+        best = best.assign(
+            kind=[element_kind(run) for _, run in best.iterrows()], lower_bound=lower
+        )
         low = best.loc[best["kind"] == BELOW, "lower_bound"].max()
         high = best.loc[best["kind"] == ABOVE, "objective"].min()
         name = file_stem(str(group))
@@ -53,7 +55,8 @@ def _is_study(runs: pd.DataFrame) -> bool:
     return not runs["elements"].isin(["linear", ""]).all() or len(goals) == 1 < runs["N"].nunique()
 
 
-def _kind(run: pd.Series) -> str:
+def element_kind(run: pd.Series) -> str:
+    """A key of `ELEMENT_STYLES`."""
     if run["elements"] == ABOVE:
         return ABOVE
     # Simplices have 1, 3 or 4 integration points, and bricks at least 4 in 2-D and 8 in 3-D.
@@ -75,7 +78,7 @@ def _bracket(group: str, low: float, high: float) -> Text:
 
 
 def _figure(name: str, best: pd.DataFrame, low: float, high: float) -> Chart:
-    panels = Panels(_STYLES, 1, 2, linear="y", height=2.6)
+    panels = Panels(ELEMENT_STYLES, 1, 2, linear="y", height=2.6)
     values, ratios = panels.axes[0]
     for kind, rows in best.groupby("kind"):
         panels.line(values, kind, rows["N"], rows["lower_bound" if kind == BELOW else "objective"])
