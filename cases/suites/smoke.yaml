@@ -44,3 +44,9 @@ groups:
     solvers:
       - {name: split, max_iter: 300}
       - {name: interior, max_iter: 8}
+  - name: vibration
+    cases:
+      - name: small-mast
+        file: ../gallery/mast-stiff.yaml
+        change: {mesh: {box: [1, 2], cells: [10, 20]}}
+    solvers: [{name: interior, max_iter: 10}]
