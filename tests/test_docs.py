@@ -81,15 +81,19 @@ def test_the_deck_tutorial_runs_as_printed(tmp_path, command):
     for language, text in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
         if language == "sh":
             status, printed, _ = command(*shlex.split(text)[1:])
-            assert status == 0
+            assert status == 0 and ("verify" not in text or "Verified" in printed)
         elif language == "yaml":
             saved(case, edited(case.read_text(), textwrap.indent(text, "# "), text))
+        elif language == "diff":
+            saved(case, edited(case.read_text(), *(line[1:] for line in text.splitlines())))
         elif text.startswith("#"):
             assert set(text.splitlines()) <= set(case.read_text().splitlines())
-        for name, stated in re.findall(r"^(objective|lower bound) +(\S+)$", text, re.MULTILINE):
-            figures[name] = float(re.search(rf"^{name} +(\S+)$", printed, re.MULTILINE)[1])
-            assert figures[name] == pytest.approx(float(stated), rel=DIGITS)
-    assert "Verified" in printed and len(figures) == 2
+        for name, stated in re.findall(r"(?m)^([a-z]+(?: bound)?) +([\d.]+)", text):
+            found = float(re.search(rf"(?m)^{name} +([\d.]+)", printed)[1])
+            rough = name not in ("objective", "lower bound")
+            assert found == pytest.approx(float(stated), rel=0.02 if rough else DIGITS)
+            figures.setdefault(name, found)
+    assert len(figures) == 5
     if shutil.which("ccx"):
         worst = exported_compliances(tmp_path / "design.inp").max()
         assert figures["lower bound"] <= worst <= figures["objective"]

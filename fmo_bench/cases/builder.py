@@ -38,6 +38,8 @@ def assemble(
         Another way than the kernels' to find the compliances that `factor` refers to.
     """
     domain = _domain(case, folder, origin)
+    if case.thickness is not None and domain.dimension == 3:
+        raise InputError(f"{origin}: thickness: the mesh is a solid, not a plate. Remove the key.")
     materials = Materials(case, domain.dimension, origin)
     rule_of, kept = materials.assign(domain)
     place = origin
@@ -46,7 +48,9 @@ def assemble(
         domain, rule_of = without_voids(domain, kept, origin), rule_of[kept]
         place = f"{origin}, without the void regions"
     conditions = CaseConditions(domain, case, place)
-    discrete = discretise(domain, conditions.applied(), case.elements, case.strain, place)
+    discrete = discretise(
+        domain, conditions.applied(), case.elements, case.strain, place, case.thickness or 1.0
+    )
     rule_of = rule_of[discrete.parents]
     min_trace, max_trace = materials.trace_bounds(rule_of)
     densities, vibration = materials.densities(rule_of, discrete.fields["weights"]), None
@@ -74,6 +78,7 @@ def assemble(
         elements=case.elements,
         densities=densities,
         vibration=vibration,
+        solid=materials.solid,
     )
     return with_formulation(as_built(problem), case, analysis, origin)
 

@@ -10,7 +10,8 @@ from fmo_bench.fem.elements.spaces import NodalSpace
 from fmo_bench.fem.mesh.domain import Domain
 from fmo_bench.fem.mesh.selection import Selection, axis_number, group_name, numbered_rows, select
 from fmo_bench.fem.mesh.topology import whole_patch
-from fmo_bench.formats.decks.loads import DeckLoads, note_constraining_couplings
+from fmo_bench.formats.decks.equations import DeckEquations
+from fmo_bench.formats.decks.loads import DeckLoads
 from fmo_bench.formats.decks.problem import (
     LOADS,
     SUPPORTS,
@@ -63,10 +64,28 @@ class CaseConditions:
         self._node_map = domain.node_map if isinstance(domain.node_map, DeckNodeMap) else None
         self._rigid_bodies: RigidBodies | None = None
         if self._node_map:
+            self._settle_thickness(self._node_map)
             self._rigid_bodies = RigidBodies(self._placement, self._node_map, self._in_deck)
 
+    def _settle_thickness(self, node_map: DeckNodeMap) -> None:
+        """The case's thickness replaces that of a flat deck's sections, in the deck's loads too."""
+        given, own = self._case.thickness, node_map.deck.thickness
+        if self._domain.dimension == 3 or np.allclose(
+            own[node_map.element_of >= 0], given or 1, 1e-8, 0
+        ):
+            return
+        if given:
+            own[:] = given
+            notice("%s: the case's thickness replaces the deck's own.", self._in_deck)
+        elif self._case.loads is None:
+            notice(
+                "%s: its loads are those of its own thickness, so E stands for E × thickness. "
+                "Give the case that thickness, to have E itself.",
+                self._in_deck,
+            )
+
     def applied(self) -> AppliedConditions:
-        """All supports, loads and rigid bodies, on their patches."""
+        """All supports, loads and constraints, on their patches."""
         case, steps = self._case, self._usable_steps()
         supports = []
         if case.supports is None:
@@ -84,8 +103,23 @@ class CaseConditions:
                 own = self._loads(load, number, f"{self._origin}: loads[{number}][{index}]")
                 exact, for_linear = exact + own[0], for_linear + own[1]
         cases = len(case.loads or steps)
-        multipoint = self._rigid_bodies.multipoint(cases) if self._rigid_bodies else None
-        return AppliedConditions(Conditions(supports, exact, cases, multipoint), for_linear, titles)
+        conditions = Conditions(supports, exact, cases)
+        if self._rigid_bodies is not None:
+            linear = DeckEquations(self._rigid_bodies, self._in_deck)
+            multipoint, equations = self._rigid_bodies.multipoint(cases), linear.equations()
+            conditions = Conditions(
+                supports, exact, cases, multipoint, equations, (*linear.ties(),)
+            )
+            if (
+                equations
+                and len(self._domain.points) > self._rigid_bodies.node_map.node_of.max() + 1
+            ):
+                notice(
+                    "%s: its equations bind only its own nodes, and not the middle ones that "
+                    "elements: quadratic adds. Mesh it with second-order cells.",
+                    self._in_deck,
+                )
+        return AppliedConditions(conditions, for_linear, titles)
 
     def point_masses(self) -> Floats:
         """(nodes,): the case's `vibration.masses`, each shared out as a force would be."""
@@ -113,7 +147,6 @@ class CaseConditions:
                 raise self._missing(part, "only an Abaqus or Nastran deck has its own")
             return []
         deck = self._node_map.deck
-        note_constraining_couplings(self._node_map)
         for affects, cause, remedy in deck.unsupported:
             if affects & wanted:
                 keys = " and ".join(map(repr, sorted(affects, reverse=True)))
@@ -121,7 +154,7 @@ class CaseConditions:
         for _, cause, _ in deck.unsupported:
             notice("%s: %s. It is ignored.", self._in_deck, cause)
         if not wanted:  # the user may think that the deck is only a mesh
-            for name in dict.fromkeys([*(rigid.name for rigid in deck.rigids), *deck.ties]):
+            for name in deck.constraint_names:
                 notice(
                     "%s: its %s is kept, and stiffens the body. Take it out of the deck to solve "
                     "without it.",
@@ -149,12 +182,6 @@ class CaseConditions:
         remarks = [
             f"{step.title} is left out: it has no load." for step in deck.steps if not step.loaded
         ]
-        assert self._node_map is not None
-        solved = self._node_map.element_of >= 0
-        if self._domain.dimension == 2 and (deck.thickness[solved] != 1).any():
-            remarks.append(
-                "its loads are those of its own thickness, so E stands for E × thickness."
-            )
         for remark in dict.fromkeys([*deck.remarks, *remarks]):
             notice("%s: %s", self._in_deck, remark)
 
@@ -186,6 +213,8 @@ class CaseConditions:
             placed = self._deck_loads(case, field).at_nodes([NodalLoad(rows, wrenches)])
             return placed, placed
         exact = self._placement.load(action, case, field)
+        if load.kind != "force":
+            exact = exact._replace(value=exact.value * (self._case.thickness or 1.0))
         if self._case.elements != "linear" or load.kind != "force":
             return [exact], [exact]
         nodes = whole_patch(0, select(self._domain, action.where, field))  # they share it equally

@@ -31,8 +31,9 @@ class Materials:
         self._case, self._dimension, self._origin = case, dimension, origin
         self.family = self._family(case.material)
         greatest = case.material.max_trace or math.inf
-        if self.family.name == "sheet" and "max_trace" not in case.material.model_fields_set:
-            greatest = float(np.trace(self._hooke(case.material, "material")))
+        self.solid = self._hooke(case.material, "material") if case.material.young else None
+        if self.solid is not None and "max_trace" not in case.material.model_fields_set:
+            greatest = float(np.trace(self.solid))
         self._rules = [self._bounded(case.material.min_trace, greatest, "material")]
         self._rules += [self._rule(each, f"regions[{n}]") for n, each in enumerate(case.regions)]
 
@@ -74,7 +75,7 @@ class Materials:
         if fullest == math.inf:
             raise InputError(
                 f"{self._origin}: material.density is that of a cell at material.max_trace, which "
-                "is not given. Give max_trace."
+                "is not given. Give max_trace, or young and poisson."
             )
         values = [
             density / fullest if fixed is None else fixed.density or density

@@ -235,11 +235,8 @@ class Material(TraceBounds):
         given = [self.young is not None, self.poisson is not None]
         if self.family == "sheet" and not all(given):
             raise ValueError("a sheet is made of one material. Give its 'young' and 'poisson'.")
-        if self.family != "sheet" and any(given):
-            raise ValueError(
-                f"'young' and 'poisson' go with family: sheet; the family {self.family!r} chooses "
-                "its own moduli. Remove them, or change the family."
-            )
+        if any(given) and not all(given):
+            raise ValueError("'young' and 'poisson' go together. Give both.")
         return self
 
 
@@ -327,6 +324,7 @@ class CaseFile(Keys):
     """A whole case file. docs/reference/cases.md describes each key."""
 
     mesh: MeshSource
+    thickness: Positive | None = None
     supports: list[Support] | None = None
     loads: Annotated[list[LoadCase], Field(min_length=1, max_length=MAX_LOADS)] | None = None
     material: Material = Material()

@@ -178,11 +178,7 @@ def _main_material(domain: Domain, deck: DeckProblem | None) -> DeckMaterial | N
     ]
     if deck is None or not sound:
         return None
-    main = max(sound, key=lambda each: len(each.cells))
-    thickness = (
-        np.median(deck.thickness[main.cells]) if domain.dimension == 2 and len(main.cells) else 1.0
-    )
-    return main._replace(young=main.young * float(thickness))
+    return max(sound, key=lambda each: len(each.cells))
 
 
 def _material(domain: Domain, deck: DeckProblem | None, main: DeckMaterial | None) -> Iterator[str]:
@@ -199,11 +195,33 @@ def _material(domain: Domain, deck: DeckProblem | None, main: DeckMaterial | Non
         )
     else:
         yield "# EDIT: the file names no isotropic material, so these numbers are only an example."
-    yield f"# Each cell gets any tensor, with at most the trace of a solid of {{{moduli}}}."
-    yield f"# For a density of that solid instead: {{family: sheet, {moduli}}}"
+    if (
+        deck
+        and main
+        and len(main.cells)
+        and 0 < (density := np.median(deck.density[main.cells])) < np.inf
+    ):
+        moduli += f", density: {_number(density)}"
     trace = np.trace(hooke_tensor(young, poisson, domain.dimension, "mandel"))
+    yield from _comment(
+        f"Each cell gets any tensor up to this solid's trace. It may be {trace / young:.1f} "
+        "times as stiff as the solid in one direction. That is a bound on what any material could "
+        "do, and not a material. For a part made of the solid itself, put family: sheet."
+    )
     least = _number(LEAST_STIFFNESS * young)
-    yield f"material: {{max_trace: {_number(trace)}, min_eigenvalue: {least}}}"
+    yield f"material: {{family: free, {moduli}, min_eigenvalue: {least}}}"
+    if domain.dimension == 2:
+        yield from _thickness(domain)
+
+
+def _thickness(domain: Domain) -> Iterator[str]:
+    if not isinstance(node_map := domain.node_map, DeckNodeMap):
+        yield "thickness: 1"
+        return
+    own = node_map.deck.thickness[node_map.element_of >= 0]
+    if np.ptp(own):
+        yield f"# EDIT: a case has one value, but the deck's are {own.min():g} to {own.max():g}."
+    yield f"thickness: {_number(np.median(own))}"
 
 
 def _regions(domain: Domain, main: DeckMaterial | None) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fmo_bench.certificate.iterate import Iterate
+from fmo_bench.certificate.response import Response
 from fmo_bench.certificate.upper_bound import Repair, UpperBound, stress_compliances
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.fields import strain_to_stress
@@ -126,6 +127,21 @@ class Certifier:
             "raw_root_violation": np.maximum(np.sqrt(compliances) - np.sqrt(limits), 0).sum(),
             "raw_compliance_exact": exact,
         }
+
+    @np.errstate(all="ignore")
+    def response_figures(self) -> dict[str, Any]:
+        """The columns that say how the best design, if there is one, responds to its loads."""
+        if self.design is None or self.totals is None:
+            return {}
+        tools = (
+            self._operator,
+            self._upper.gram.precondition,
+            self._raw.displacements,
+            self._raw.exact,
+        )
+        return Response(self._standard, *tools).columns(
+            self.design, self.totals.compliances, self.proof
+        )
 
     def _raw_compliances(self) -> tuple[Floats, bool]:
         return self._raw.measure(self._raw_design, self._stresses), self._raw.exact

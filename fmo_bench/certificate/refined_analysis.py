@@ -50,7 +50,9 @@ def recheck_ratio(problem: Problem, design: Floats, objective: float) -> float |
     except TooLargeError as error:
         notice("%s", error)
     except np.linalg.LinAlgError:
-        notice("%s: recheck: the richer stiffness matrix is singular.", problem.name)
+        notice(
+            "%s: recheck: the finer mesh is singular, or a curved cell folds in it.", problem.name
+        )
     return None
 
 

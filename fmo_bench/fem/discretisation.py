@@ -24,6 +24,7 @@ from fmo_bench.model.conditions import Conditions, PatchLoad
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.variants import load_combinations
+from fmo_bench.support.errors import InputError
 
 
 class AppliedConditions(NamedTuple):
@@ -50,12 +51,17 @@ class Discretisation(NamedTuple):
         space, dofs = self.unknowns.space, element_dofs(self.unknowns.space, self.unknowns.dofs)
         roots, root_of, _ = self.unknowns.linked_elements(*mass_roots(space, origin), dofs)
         roots = roots.reshape(len(roots), -1, roots.shape[-1])
-        matrices = roots.mT @ roots
+        matrices = self.fields["thickness"] * roots.mT @ roots
         return (matrices + matrices.mT) / 2, root_of
 
 
 def discretise(
-    domain: Domain, given: AppliedConditions, elements: str, strain: str, origin: str
+    domain: Domain,
+    given: AppliedConditions,
+    elements: str,
+    strain: str,
+    origin: str,
+    thickness: float,
 ) -> Discretisation:
     """Put elements on a mesh, number their unknowns, and integrate the loads.
 
@@ -69,9 +75,16 @@ def discretise(
         The convention for shear strains.
     origin : str
         What to call the case in a message.
+    thickness : float
+        Of a 2-D body, and 1 in 3-D. The loads already hold it.
     """
     conditions, parents = given.conditions, np.arange(domain.m)
     if elements == "equilibrium":
+        if conditions.equations or conditions.ties:
+            raise InputError(
+                f"{origin}: the deck has equations, or ties between meshes that do not match. They "
+                "act on nodes, which equilibrium elements lack. Use elements: quadratic."
+            )
         simplices = into_simplices(domain.points, domain.cells, origin)
         conditions = simplices.conditions(conditions)
         _require_each_part_held(bare_domain(simplices.points, simplices.cells), conditions, origin)
@@ -82,25 +95,29 @@ def discretise(
         space = NodalSpace(domain)
     unknowns = Unknowns(space, conditions, origin)
     if elements != "equilibrium":
-        require_held(domain, unknowns.constraints, origin)
+        require_held(domain, unknowns.constraints, origin, unknowns.equations)
     for_linear = conditions._replace(loads=given.for_linear) if elements == "linear" else conditions
     working, loads = checked_loads(unknowns, for_linear, given.titles, origin)
     conditions = conditions.of_cases(working)
     return Discretisation(
-        problem_fields(unknowns, conditions, strain, origin) | {"loads": loads}, parents, unknowns
+        problem_fields(unknowns, conditions, strain, origin, thickness) | {"loads": loads},
+        parents,
+        unknowns,
     )
 
 
 def problem_fields(
-    unknowns: Unknowns, conditions: Conditions, strain: str, origin: str
+    unknowns: Unknowns, conditions: Conditions, strain: str, origin: str, thickness: float
 ) -> dict[str, Any]:
     """The fields of a `Problem` that describe its elements and its mesh."""
     space, domain = unknowns.space, unknowns.space.domain
     shapes, shape_of, weights = element_shapes(space, strain, origin)
+    shapes *= thickness**0.5
     arrays = unknowns.linked_elements(shapes, shape_of, element_dofs(space, unknowns.dofs))
     node_dofs, links = space.at_nodes(unknowns.dofs, unknowns.links)
     return dict(zip(("shapes", "shape_of", "dofs"), arrays, strict=True)) | {
-        "weights": weights,
+        "weights": weights * thickness,
+        "thickness": thickness,
         "mesh": Mesh(domain.points, domain.cells, node_dofs, domain.grid, conditions, links),
     }
 
@@ -138,7 +155,7 @@ def refined_problem(problem: Problem, refine: bool) -> tuple[Problem, np.ndarray
     space = NodalSpace(bare_domain(finer.points, finer.cells))
     unknowns = Unknowns(space, conditions, problem.name)
     richer = Problem(
-        **problem_fields(unknowns, conditions, problem.strain, "mesh"),
+        **problem_fields(unknowns, conditions, problem.strain, "mesh", problem.thickness),
         loads=load_combinations(problem, "refining") @ load_vectors(unknowns, conditions),
         gamma=1.0,
         min_eigenvalue=problem.min_eigenvalue,

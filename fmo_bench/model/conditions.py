@@ -1,4 +1,4 @@
-"""Supports, loads and rigid bodies as they act on a mesh, whatever elements are put on it."""
+"""Supports, loads and constraints as they act on a mesh, whatever elements are put on it."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -61,16 +61,38 @@ class MultipointConstraints(NamedTuple):
     """(L, bodies, motions): forces and moments."""
 
 
+class Equations(NamedTuple):
+    """Sums that are zero. Each term is some factors times the motions of a node or of a body."""
+
+    numbers: Indices
+    """(terms,): the sum that each belongs to."""
+    nodes: Indices
+    """(terms,); −1 for a term of a rigid body."""
+    bodies: Indices
+    """(terms,); −1 for a term of a node."""
+    factors: Floats
+    """(terms, motions). A node has translations only."""
+
+
+class Tie(NamedTuple):
+    """Each node of one patch moves with the nearest point on the facets of another."""
+
+    slave: Patch
+    master: Patch
+
+
 class Conditions(NamedTuple):
-    """All supports, loads and rigid bodies of a mesh."""
+    """All supports, loads and multipoint constraints of a mesh."""
 
     supports: list[Dirichlet]
     loads: list[PatchLoad]
     case_count: int
     multipoint: MultipointConstraints | None = None
+    equations: Equations | None = None
+    ties: tuple[Tie, ...] = ()
 
     def mapped(self, move: Callable[[Patch], Patch]) -> "Conditions":
-        """The same conditions on another mesh, to which `move` takes a patch."""
+        """The same conditions on another mesh, to which `move` takes a patch and not a node."""
         multipoint = self.multipoint
         if multipoint is not None:
             ties = [(body, tie._replace(patch=move(tie.patch))) for body, tie in multipoint.ties]
@@ -80,6 +102,8 @@ class Conditions(NamedTuple):
             [load._replace(patch=move(load.patch)) for load in self.loads],
             self.case_count,
             multipoint,
+            self.equations,
+            tuple(Tie(*map(move, tie)) for tie in self.ties),
         )
 
     def of_cases(self, kept: Mask) -> "Conditions":
@@ -89,7 +113,7 @@ class Conditions(NamedTuple):
         multipoint = self.multipoint and self.multipoint._replace(
             wrenches=self.multipoint.wrenches[kept]
         )
-        return Conditions(self.supports, loads, int(kept.sum()), multipoint)
+        return self._replace(loads=loads, case_count=int(kept.sum()), multipoint=multipoint)
 
 
 def body_motions(arms: Floats) -> Floats:

@@ -14,7 +14,7 @@ from fmo_bench.model.conditions import Conditions
 class Links(NamedTuple):
     """Nodes whose displacements are combinations of a few unknowns.
 
-    They follow a rigid body, or slide on a support that is inclined to the axes.
+    They follow a rigid body or other nodes, or slide on a support that is inclined to the axes.
     """
 
     nodes: Indices
@@ -34,6 +34,19 @@ def expansion(dofs: Indices, links: Links | None, unknowns: int) -> sp.csr_array
     link, axis, column = np.nonzero(links.weights * (links.dofs >= 0)[:, None])
     places = links.nodes[link] * dofs.shape[1] + axis, links.dofs[link, column]
     return matrix + sp.csr_array((links.weights[link, axis, column], places), shape)
+
+
+def contraction(dofs: Indices, links: Links | None, unknowns: int) -> sp.csr_array:
+    """(unknowns, nodes · dimension): the unknowns of a displacement that the links allow.
+
+    An unknown is read from its own node. One that has none is fitted to the nodes that follow it.
+    """
+    own = expansion(dofs, None, unknowns).T.tocsr()
+    if links is None:
+        return own
+    linked = expansion(dofs, links, unknowns).T.tocsr()
+    sizes = np.where(np.diff(own.indptr) > 0, np.inf, linked.power(2).sum(axis=1))
+    return own + sp.diags_array(1 / np.where(sizes > 0, sizes, np.inf)) @ linked
 
 
 def fixed_components(dofs: Indices, links: Links | None) -> Mask:
@@ -77,6 +90,11 @@ class Mesh:
     def nodal(self, vector: Floats) -> Floats:
         """A vector of unknowns as (nodes, d), with zero where a component is fixed."""
         components = expansion(self.node_dofs, self.links, len(vector)) @ vector
+        return components.reshape(self.points.shape)
+
+    def forces(self, load: Floats) -> Floats:
+        """A load vector as forces (nodes, d) that do the same work."""
+        components = contraction(self.node_dofs, self.links, len(load)).T @ load
         return components.reshape(self.points.shape)
 
     def lattice_dofs(self) -> Indices:

@@ -76,6 +76,10 @@ class Problem:
     vibration : Vibration or None
         The limit `min_frequency` on the lowest natural frequency. The mass matrix is the sum of
         each cell's density times `matrices[matrix_of[i]]`, and of the nodes' `point_masses`.
+    thickness : float
+        Of a 2-D body. The other fields already hold it.
+    solid : ndarray (k, k) or None
+        The tensor of the case's `young` and `poisson`, against which a design is compared.
     """
 
     shapes: Floats
@@ -98,6 +102,8 @@ class Problem:
     elements: str = "linear"
     densities: Densities | None = None
     vibration: Vibration | None = None
+    thickness: float = 1.0
+    solid: Floats | None = None
 
     def __post_init__(self) -> None:
         # One layout for the kernels; read-only, so no solver can alter what it is judged on.

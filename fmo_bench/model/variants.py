@@ -37,11 +37,12 @@ def _requirements(problem: Problem) -> Iterator[tuple[object, str]]:
         ("shape_of", "weights", "min_trace", "max_trace"), (m,)
     )
     shapes |= {"dofs": (m, problem.shapes.shape[3]), "limit_shares": (loads,), "regions": (m,)}
+    shapes["solid"] = (problem.k, problem.k)
     for field, shape in shapes.items():
         if (array := getattr(problem, field)) is not None:
             yield np.shape(array) == shape, f"{field!r} has shape {np.shape(array)}, not {shape}"
     yield problem.k in (3, 6), "k is neither 3 nor 6"
-    for field in ("gamma", "min_eigenvalue"):
+    for field in ("gamma", "min_eigenvalue", "thickness"):
         yield isinstance(getattr(problem, field), Real), f"{field!r} is not a number"
     for field in ("shapes", "loads", "weights", "min_eigenvalue", "min_trace"):
         values = getattr(problem, field)
@@ -51,6 +52,8 @@ def _requirements(problem: Problem) -> Iterator[tuple[object, str]]:
         )
     yield from _numbering_requirements(problem)
     yield problem.loads.any(axis=1).all(), "a load is zero"
+    yield 0 < problem.thickness < math.inf, "'thickness' is not positive"
+    yield problem.solid is None or np.isfinite(problem.solid).all(), "'solid' holds NaN or infinity"
     yield problem.strain in SHEAR_FACTORS, "the strain convention is unknown"
     yield from _material_requirements(problem)
     yield from _formulation_requirements(problem)
@@ -136,7 +139,7 @@ def as_built(problem: Problem) -> Problem:
 
 def _discretisation(problem: Problem) -> dict[str, np.ndarray]:
     assert problem.mesh is not None
-    fields = ("shapes", "shape_of", "dofs", "strain", "elements")
+    fields = ("shapes", "shape_of", "dofs", "strain", "elements", "thickness")
     own = {field: np.asarray(getattr(problem, field)) for field in fields}
     return own | {"mesh.points": problem.mesh.points, "mesh.node_dofs": problem.mesh.node_dofs}
 

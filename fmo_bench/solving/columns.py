@@ -1,5 +1,6 @@
 """The columns in which a run is recorded. docs/reference/columns.md describes each."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -73,6 +74,10 @@ ROW_COLUMNS: dict[str, type] = {
     **HISTORY_COLUMNS,
     "frequency": float,  # a lower bound on the design's lowest
     "mass": float,
+    "material_share": float,  # the cost over the fullest design's
+    "load_compliances": str,  # JSON
+    "solid_compliances": str,  # JSON
+    "largest_displacement": float,
     "auxiliary_bytes": int,  # what the solver keeps between steps, beyond the problem's data
     "raw_compliance_exact": bool,  # false: too large to factorise, so an upper bound
     "recheck_ratio": float,  # the compliance in a richer space, over the certified one
@@ -137,10 +142,22 @@ HISTORY_TABLE: dict[str, type] = {
     "format_version": int,
 }
 
+MOST_LISTED = 8
+FREE_MATERIAL = (
+    "free material is a bound on what any material could do; family: sheet is a real one"
+)
+
 
 def total_seconds(row: Mapping[str, Any]) -> float:
     """Of setup, steps and certificates together."""
     return sum(row.get(f"seconds_{part}") or 0 for part in ("setup", "solve", "certify"))
+
+
+def _few(values: list[float], style: str) -> str:
+    """One figure for each load, or their range if they are many."""
+    if len(values) > MOST_LISTED:
+        return f"{min(values):{style}} to {max(values):{style}}"
+    return ", ".join(format(value, style) for value in values)
 
 
 def summary(row: Mapping[str, Any]) -> str:
@@ -150,6 +167,8 @@ def summary(row: Mapping[str, Any]) -> str:
         return "none" if row.get(name) is None else format(row[name], style)
 
     row = defaultdict(lambda: None, row)
+    own, solid = (json.loads(row[f"{kind}_compliances"] or "[]") for kind in ("load", "solid"))
+    ratios = [theirs / ours for theirs, ours in zip(solid, own, strict=False)]
     lines = {
         "case": f"{row['case']} (m = {row['m']}, N = {row['N']}, L = {row['L']})",
         "problem": f"least {row['form']}, {row['family']} material, {row['elements']} elements",
@@ -160,14 +179,21 @@ def summary(row: Mapping[str, Any]) -> str:
         "lower bound": figure("lower_bound"),
         "gap": figure("gap", ".2e"),
         "cost": figure("cost"),
+        "material": row["material_share"]
+        and f"{100 * row['material_share']:.3g}% of the fullest design's",
+        "mass": row["mass"] and figure("mass", ".6g"),
         "compliance": row["solver"] and figure("compliance"),
+        "each load": len(own) > 1 and _few(own, ".6g"),
+        "displacement": row["largest_displacement"]
+        and f"{figure('largest_displacement', '.4g')} where it is largest",
+        "stiffness": solid and f"{_few(ratios, '.3g')} times the solid part's",
         "frequency": row["frequency"]
         and f"at least {row['frequency']:.8g}, for a limit of {figure('min_frequency')}",
-        "mass": row["mass"] and figure("mass"),
         "iterations": row["solver"] and figure("iterations", ","),
         "seconds": row["solver"] and f"{total_seconds(row):.3g}",
         "peak MiB": row["peak_bytes"] and f"{row['peak_bytes'] / 2**20:.0f}",
         "recheck": row["recheck_ratio"]
         and f"{row['recheck_ratio']:.4g} times the certified compliance",
+        "note": row["family"] == "free" and row["objective"] and FREE_MATERIAL,
     }
     return "\n".join(f"{name:12} {text}" for name, text in lines.items() if text)

@@ -310,6 +310,8 @@ class _Run:
             self._record_notes(self._notes(solver, running=status == "running"))
             if status != "running" or not self.history:
                 row["auxiliary_bytes"] = auxiliary_bytes(solver)
+            if status not in ("running", "error"):
+                row.update(certifier.response_figures())
         if iterate.objective is not None and status != "running":
             objection = refutation(iterate.objective, certifier, self.settings.tol)
             row.update(claimed_objective=iterate.objective, claim_refuted=objection is not None)

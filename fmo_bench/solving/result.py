@@ -126,7 +126,12 @@ def design_columns(problem: Problem, design: Floats, cost: float) -> dict[str, f
     """The columns that a design's tensors give without any analysis."""
     densities = problem.densities
     mass = densities and float(densities.volumes @ densities.of_design(design, problem.designed))
-    return {"cost": cost, "mass": mass}
+    fullest = problem.cost_range[1]
+    return {
+        "cost": cost,
+        "mass": mass,
+        "material_share": cost / fullest if fullest < np.inf else None,
+    }
 
 
 def stored_design(result: Result) -> StoredDesign:

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from fmo_bench.support.errors import InputError, suggestion
 from fmo_bench.support.files import read_text
+from fmo_bench.support.invisible import invisible_characters, without
 from fmo_bench.support.plain_yaml import parse_yaml
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -34,7 +35,24 @@ _WANTED = {
 
 def read_document(path: str | Path, model: type[Model]) -> Model:
     """A YAML file as an instance of `model`."""
-    return validate(parse_yaml(read_text(path), str(path)), model, str(path))
+    text = read_text(path)
+    if isinstance(found := _attempt(text, model, str(path)), InputError):
+        # It is the cause if the text fails otherwise, or not at all, without it.
+        for character, name in invisible_characters(text):
+            if str(_attempt(without(text, character), model, str(path))) != str(found):
+                raise InputError(
+                    f"{path}: holds the invisible character {name}, which is not read as a blank. "
+                    "Remove it, or type a space."
+                )
+        raise found
+    return found
+
+
+def _attempt(text: str, model: type[Model], origin: str) -> Model | InputError:
+    try:
+        return validate(parse_yaml(text, origin), model, origin)
+    except InputError as error:
+        return error
 
 
 def validate(data: Any, model: type[Model], origin: str) -> Model:

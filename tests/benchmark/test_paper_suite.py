@@ -27,7 +27,7 @@ def test_every_row_that_can_be_built_has_a_case_of_its_size(shared_data, cases):
         sizes = ("m", "N", "L", "nig")
         assert [getattr(problem, size) for size in sizes] == [int(row[size]) for size in sizes]
         assert problem.weights @ problem.max_trace == pytest.approx(float(row["start_objective"]))
-        assert entry.reference.model_dump(exclude={"optimum", "bounds"}) == {
+        assert entry.reference.model_dump(exclude={"optimum", "bounds", "exact", "mesh_size"}) == {
             "paper_table": int(row["table"]),
             "paper_name": row["name"],
             "paper_cpu_seconds": float(row["cpu_seconds"]),

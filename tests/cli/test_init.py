@@ -30,15 +30,17 @@ def test_a_deck_brings_its_loads_and_material(tmp_path, command, text):
     status, printed, _ = command("init", written(tmp_path, text))
     keys = yaml.safe_load(printed)
     assert status == 0 and "EDIT" not in printed and not {"supports", "loads"} & set(keys)
-    assert keys["material"]["max_trace"] == pytest.approx(7e4 / (1 - 0.6) + 5 * 7e4 / 1.3)
-    assert solve(load(saved(tmp_path / "case.yaml", printed))).status == "optimal"
+    assert keys["material"].items() >= {"young": 7e4, "poisson": 0.3, "density": 2}.items()
+    problem = load(saved(tmp_path / "case.yaml", printed))
+    assert problem.max_trace == pytest.approx(7e4 / (1 - 0.6) + 5 * 7e4 / 1.3)
+    assert solve(problem).status == "optimal"
 
 
 def test_no_example_stands_in_for_a_problem_that_is_refused(tmp_path, command):
-    command("init", written(tmp_path, inp(PULL, model=CLAMP + "*EQUATION\n")), "-o", "case.yaml")
-    assert "*EQUATION is not supported" in (tmp_path / "case.yaml").read_text()
+    command("init", written(tmp_path, inp(PULL, model=CLAMP + "*CONTACT\n")), "-o", "case.yaml")
+    assert "*CONTACT is not supported" in (tmp_path / "case.yaml").read_text()
     status, _, message = command("solve", "case.yaml")
-    assert status == 2 and "*EQUATION" in message
+    assert status == 2 and "*CONTACT" in message
 
 
 @pytest.mark.parametrize("name", ["a: {b} #c", "no", "1e3", "x\u2028budget: 5", "\\ä😀"])

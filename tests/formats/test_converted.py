@@ -38,7 +38,7 @@ def test_round_trip(tmp_path):
 @pytest.mark.parametrize(
     ("key", "change", "cause"),
     [
-        ("format_version", lambda old: old + 2, "has format version 3"),
+        ("format_version", lambda old: old + 3, "has format version 4"),
         ("weights", None, "lacks 'weights'"),
         ("weights", lambda old: old[1:], "does not fit the other arrays"),
         ("weights", lambda old: -old, "'weights' is not positive"),

@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from fmo_bench.formats.sdpa import mater, syntax
+from fmo_bench.formats.sdpa import limits, syntax
 from fmo_bench.formats.sdpa.reading import read_sdpa
 from fmo_bench.support.errors import InputError, TooLargeError
 from tests.helpers.mater_files import as_bytes, holds, mater_lines, random_structure
@@ -145,7 +145,7 @@ def test_limits(path, monkeypatch):
     assert "1 MiB" in refusal(path, with_line(FIRST_B, " " * 2**21), TooLargeError)
     wide = as_bytes(mater_lines(*random_structure(m=1, N=129, L=1, nig=1)))
     assert "129 displacements" in refusal(path, wide, TooLargeError)
-    monkeypatch.setattr(mater, "MAX_STRAIN_VALUES", 50)
+    monkeypatch.setattr(limits, "MAX_STRAIN_VALUES", 50)
     assert "50 values" in refusal(path, as_bytes(LINES), TooLargeError)
 
 

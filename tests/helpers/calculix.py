@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 import fmo_bench
 from fmo_bench.model.arrays import Floats
 from tests.helpers.deck_writers import as_calculix, as_nastran
+from tests.helpers.joined_decks import JoinedDeck
 from tests.helpers.random_decks import random_model
 
 
@@ -44,6 +45,16 @@ def differences(seed: int, folder: Path) -> tuple[float, float]:
     theirs = calculix_compliances(folder / "model.inp")
     assert len(theirs) == len(ours[0]) == len(ours[1]) == len(model.steps)
     return float(np.abs(ours[0] / theirs - 1).max()), float(np.abs(ours[1] / ours[0] - 1).max())
+
+
+def joined_difference(seed: int, folder: Path) -> float:
+    """The largest relative one from CalculiX, over the static steps of a `JoinedDeck`."""
+    deck = JoinedDeck(seed)
+    (path := folder / "joined.inp").write_text(deck.text())
+    ours = unit_compliances(deck_problem(path, **deck.keys()))
+    path.write_text(deck.text(for_calculix=True))
+    theirs = calculix_compliances(path)
+    return float(np.abs(ours / theirs - 1).max()) if len(ours) == len(theirs) else np.inf
 
 
 def exported_compliances(deck):

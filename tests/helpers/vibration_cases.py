@@ -153,7 +153,9 @@ class VibratingModel:
         if budget := limits.get("budget"):
             rules.append(cost / budget["cost"] <= 1)
             weights, unit = budget.get("weights"), sizes.max()
-            objective = unit * cp.max(values / unit) if weights is None else np.array(weights) @ values
+            objective = (
+                unit * cp.max(values / unit) if weights is None else np.array(weights) @ values
+            )
         else:
             rules.append(values / np.array(limits["compliance"]["limit"]) <= 1)
             objective = cost

@@ -9,6 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from fmo_bench.fem.elements.spaces import NodalSpace
 from fmo_bench.fem.mesh.domain import position
+from fmo_bench.fem.mesh.projection import project
+from fmo_bench.fem.mesh.topology import patch_blocks, patch_nodes
 from fmo_bench.model.arrays import Floats, Indices, Mask
 from fmo_bench.model.cell_types import corner_count, corner_weights, reference_nodes
 from fmo_bench.model.conditions import (
@@ -16,6 +18,7 @@ from fmo_bench.model.conditions import (
     Dirichlet,
     MultipointConstraints,
     Patch,
+    Tie,
     body_motions,
 )
 from fmo_bench.support.errors import InputError, TooLargeError
@@ -36,15 +39,17 @@ class Mechanism(NamedTuple):
     """With `sites`, the components that follow them."""
     basis: Floats
     """(components, motions), with orthonormal columns."""
-    loads: Floats
-    """(L, motions)."""
+    bodies: Mask
+    motions: Floats
+    """(bodies · 3 or 6, any): how they move. Columns beyond those of `basis` move no site."""
 
 
 class Constraints:
     """What supports and rigid bodies leave of each site's displacement.
 
     `fixed` marks the components that are zero, `inclined` lists the sites that slide along a
-    direction that is no axis, and `mechanisms` holds the rigid bodies.
+    direction that is no axis, and `mechanisms` holds the rigid bodies. `equations` is what must
+    hold beyond that: a row for each, on the sites' components and then the bodies' motions.
     """
 
     def __init__(self, space: NodalSpace, conditions: Conditions, origin: str) -> None:
@@ -56,9 +61,38 @@ class Constraints:
         self.inclined, self.projectors = self._inclined(conditions.supports)
         """The sites that are held in a direction other than an axis, and projectors on all that
         holds each."""
+        held = self.fixed.copy()
         self.mechanisms = (
             list(self._mechanisms(conditions.multipoint)) if conditions.multipoint else []
         )
+        self.equations = self._equations(conditions, held)
+
+    def _equations(self, conditions: Conditions, held: Mask) -> sp.csr_array:
+        dimension, multipoint = held.shape[1], conditions.multipoint
+        motions = 3 * (dimension - 1)
+        width = held.size + motions * (len(multipoint.points) if multipoint else 0)
+        blocks = [sp.csr_array((0, width)), *self._tied(conditions.ties, held, width)]
+        if conditions.equations is not None:
+            numbers, nodes, bodies, factors = conditions.equations
+            term, motion = np.nonzero(factors)
+            firsts = np.where(nodes >= 0, dimension * nodes, held.size + motions * bodies)
+            entries = factors[term, motion], (numbers[term], firsts[term] + motion)
+            blocks.append(sp.csr_array(entries, (numbers.max() + 1, width)))
+        return sp.vstack(blocks, format="csr")
+
+    def _tied(self, ties: tuple[Tie, ...], held: Mask, width: int) -> Iterator[sp.csr_array]:
+        """As in CalculiX, a component is not tied if it is supported, or is tied already."""
+        domain, free = self._space.domain, ~held
+        for slave, master in ties:
+            nodes = np.setdiff1d(_sites(self._space, slave), patch_nodes(domain.cells, master))
+            facets = [block[:2] for block in patch_blocks(domain.cells, master)]
+            found = project(domain.points, facets, domain.points[nodes])
+            gaps = sp.eye_array(len(held), format="csr")[nodes] - found.weights
+            tied = free[nodes] & np.isfinite(found.across)[:, None]
+            free[nodes] &= ~tied
+            rows = sp.kron(gaps, sp.eye_array(held.shape[1]), format="csr")[tied.ravel()]
+            rows.resize(rows.shape[0], width)
+            yield rows
 
     def _inclined(self, supports: list[Dirichlet]) -> tuple[Indices, Floats]:
         identity = np.eye(self.fixed.shape[1])
@@ -100,7 +134,7 @@ class Constraints:
     def _mechanism(
         self, multipoint: MultipointConstraints, joined: Mask, ties: np.ndarray
     ) -> Mechanism:
-        """The motions that some joined bodies have left, and the work of their loads on each.
+        """The motions that some joined bodies have left.
 
         They are the null space of the bodies' equations, of their agreement at shared sites, and of
         the supports on their sites. `ties` are sorted rows of a site, an axis and the body that it
@@ -134,21 +168,15 @@ class Constraints:
         allowed = _null_space(np.vstack(equations))
         basis, sizes, turns = np.linalg.svd(motions @ allowed, full_matrices=False)
         moving = sizes > _SLACK
-        wrenches = (multipoint.wrenches[:, joined] * scales).reshape(len(multipoint.wrenches), -1)
-        work = wrenches @ allowed @ turns[moving].T
-        lost = np.linalg.norm(wrenches @ allowed - work @ turns[moving], axis=1)
-        if (lost > 10 * _SLACK * np.linalg.norm(wrenches, axis=1)).any():
-            raise InputError(
-                f"{where} can give way to its load without moving the mesh. Tie more nodes or "
-                "components to it, or support it."
-            )
+        turns = np.hstack([turns[moving].T / sizes[moving], _null_space(turns[moving])])
+        motions = np.tile(scales, joined.sum())[:, None] * (allowed @ turns)
         if moving.sum() > MAX_MOTIONS:
             raise TooLargeError(
                 f"{where} is part of a mechanism with {moving.sum()} motions, and the limit is "
                 f"{MAX_MOTIONS}. Make its bodies one."
             )
         basis = np.where(np.abs(basis) < 1e-14, 0.0, basis)[:, moving]
-        return Mechanism(sites.astype(np.int32), axes.astype(np.int32), basis, work / sizes[moving])
+        return Mechanism(sites.astype(np.int32), axes.astype(np.int32), basis, joined, motions)
 
     def _held_inclined(self, sites: np.ndarray, motions: Floats, where: str) -> Floats:
         dimension, held = self.fixed.shape[1], np.isin(self.inclined, sites)
@@ -193,4 +221,4 @@ def _in_columns(rows: Floats, bodies: np.ndarray, count: int) -> Floats:
 def _null_space(equations: Floats) -> Floats:
     square = np.pad(equations, [(0, max(equations.shape[1] - len(equations), 0)), (0, 0)])
     _, resistance, motions = np.linalg.svd(square, full_matrices=False)
-    return np.asarray(motions[resistance <= _SLACK * max(resistance[0], 1.0)].T)
+    return np.asarray(motions[resistance <= _SLACK * resistance.max(initial=1.0)].T)

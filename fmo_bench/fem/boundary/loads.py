@@ -133,7 +133,7 @@ def nodal_forces(problem: Problem) -> list[Floats]:
     mesh = problem.mesh
     assert mesh is not None
     if problem.elements != "equilibrium" or mesh.conditions is None:
-        return [mesh.nodal(load) for load in problem.loads]
+        return [mesh.forces(load) for load in problem.loads]
     space = NodalSpace(bare_domain(mesh.points, mesh.cells))
     unknowns = Unknowns(space, mesh.conditions, problem.name)
     to_nodes = expansion(unknowns.dofs, unknowns.links, unknowns.count)

@@ -2,7 +2,7 @@
 
 Cells that share a facet can only move as one rigid part. So the question is whether the parts'
 few rigid motions can all vanish at the supports and agree wherever parts share a node or
-follow a rigid body.
+are constrained.
 """
 
 import numpy as np
@@ -43,15 +43,21 @@ class _Part:
         return _condensed(np.vstack([straight, turned.reshape(-1, straight.shape[1])]))
 
 
-def require_held(domain: Domain, constraints: Constraints, origin: str) -> None:
-    """Raise an InputError that says what can move, if anything can without strain."""
+def require_held(
+    domain: Domain, constraints: Constraints, origin: str, equations: sp.csr_array | None = None
+) -> None:
+    """Raise an InputError that says what can move, if anything can without strain.
+
+    `equations` are further ones on the nodes' components.
+    """
+    linear = sp.csr_array((0, domain.points.size)) if equations is None else equations
     whole = _Part(domain.points, slice(None))
     owners = np.zeros(len(domain.points), dtype=np.int32)
     rows = [_strained(each, [whole], owners) for each in constraints.mechanisms]
-    equations = _condensed(np.vstack([whole.supports(constraints), *rows]))
-    if (motion := _free_motion(equations)) is not None:
+    rows = [whole.supports(constraints), *rows, _violated(linear, [whole], owners)]
+    if (motion := _free_motion(resisted := _condensed(np.vstack(rows)))) is not None:
         can = f"the mesh can {_describe(whole, _plainly_fixed(constraints), motion)}"
-        if _free_motion(equations, _ROUNDING) is None:
+        if _free_motion(resisted, _ROUNDING) is None:
             raise IllConditionedError(
                 f"{origin}: supports: they all but leave a rigid motion, so the body is too "
                 f"ill-conditioned for double precision: {can} almost freely. The likely cause is "
@@ -63,17 +69,30 @@ def require_held(domain: Domain, constraints: Constraints, origin: str) -> None:
             "Fix more components or more nodes."
         )
     if domain.parts is not None:
-        _require_parts_held(domain, domain.parts, constraints, origin)
+        _require_parts_held(domain, domain.parts, constraints, linear, origin)
 
 
 def _plainly_fixed(constraints: Constraints) -> Mask | None:
     """The fixed components, if nothing else holds the mesh."""
-    return None if len(constraints.inclined) or constraints.mechanisms else constraints.fixed
+    more = len(constraints.inclined) or constraints.mechanisms or constraints.equations.shape[0]
+    return None if more else constraints.fixed
+
+
+def _violated(equations: sp.csr_array, parts: list[_Part], owners: Indices) -> Floats:
+    """Rows that vanish on the parts' motions exactly if those meet the equations."""
+    components = np.unique(equations.indices)
+    nodes, axes = np.divmod(components, len(parts[0].centre))
+    width = parts[0].motions(nodes[:0]).shape[2]
+    moves = np.zeros((len(nodes), len(parts), width))
+    for index in np.unique(owners[nodes]):
+        own = np.flatnonzero(owners[nodes] == index)
+        moves[own, index] = parts[index].motions(nodes[own])[np.arange(len(own)), axes[own]]
+    return _condensed(equations[:, components] @ moves.reshape(len(nodes), len(parts) * width))
 
 
 def _strained(mechanism: Mechanism, parts: list[_Part], owners: Indices) -> Floats:
     """Rows that vanish on the parts' motions exactly if the rigid bodies can follow them."""
-    sites, axes, basis, _ = mechanism
+    sites, axes, basis, *_ = mechanism
     touched = np.unique(owners[sites])
     width = parts[0].motions(sites[:0]).shape[2]
     moves = np.zeros((len(sites), len(touched), width))
@@ -88,7 +107,7 @@ def _strained(mechanism: Mechanism, parts: list[_Part], owners: Indices) -> Floa
 
 
 def _require_parts_held(
-    domain: Domain, labels: Indices, constraints: Constraints, origin: str
+    domain: Domain, labels: Indices, constraints: Constraints, linear: sp.csr_array, origin: str
 ) -> None:
     count = int(labels.max()) + 1
     if count > MAX_PARTS:
@@ -103,10 +122,12 @@ def _require_parts_held(
     joints = np.flatnonzero(members.sum(axis=0) > 1).astype(np.int32)
     owners = members.argmax(axis=0)
     rows = [_strained(each, parts, owners) for each in constraints.mechanisms]
+    rows.append(_violated(linear, parts, owners))
     rows.append(_equations(parts, members[:, joints], joints, constraints))
     motion = _free_motion(_condensed(np.vstack(rows)))
     if motion is None:
-        notice("%s: the mesh has %d parts that share no facet.", origin, count)
+        if not linear.shape[0]:  # or else they were meant to be joined by constraints
+            notice("%s: the mesh has %d parts that share no facet.", origin, count)
         return
     motions = motion.reshape(count, -1)
     index = int(np.linalg.norm(motions, axis=1).argmax())

@@ -108,7 +108,8 @@ def _fill_strains(
     weights, of_nodes, of_sites = rule
     points, sites, dimension = of_sites.shape
     jacobian = jacobians(nodes, of_nodes)
-    measure = np.linalg.det(jacobian) * weights
+    if not (measure := np.linalg.det(jacobian) * weights).min() > 0:
+        raise np.linalg.LinAlgError("a cell folds")  # a sound one can, once it is refined
     gradients = of_sites @ np.linalg.inv(jacobian) * np.sqrt(measure)[..., None, None]
     used = shapes[:, :points, :, : sites * dimension]
     for row, (a, b) in enumerate(STRAIN_COMPONENTS[dimension]):

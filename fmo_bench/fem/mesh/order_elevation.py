@@ -25,7 +25,7 @@ from fmo_bench.model.cell_types import (
     reference_nodes,
 )
 from fmo_bench.model.mesh import corner_cells
-from fmo_bench.support.errors import InputError
+from fmo_bench.support.errors import InputError, notice
 
 # Two cells may give an edge different nodes if these are this close, relative to the cell.
 _COINCIDENT = 1e-4
@@ -142,11 +142,20 @@ class _MiddleNodes:
 
 def _require_untangled(points: Floats, cells: Cells, origin: str) -> None:
     for kind, nodes in cells.items():
-        gradients = np.concatenate([stiffness_rule(kind).gradients, load_rule(kind).gradients])
+        used = stiffness_rule(kind).gradients
+        corners = shape_functions(kind, reference_nodes(linear_type(kind)))[1]
+        gradients, folded = np.concatenate([used, load_rule(kind).gradients, corners]), []
         for chunk in chunks(len(nodes)):
             volumes = np.linalg.det(jacobians(points[nodes[chunk]], gradients))
-            if (bad := ~(volumes.min(axis=1) > 0)).any():
+            if (bad := ~(volumes[:, : len(used)].min(axis=1) > 0)).any():
                 raise _tangled(points[nodes[chunk][bad.argmax()]].mean(axis=0), kind, origin)
+            folded += list(nodes[chunk][volumes.min(axis=1) < -1e-5 * volumes.max(axis=1)])
+        if folded:
+            notice(
+                "%s: mesh: the %s cell at %s is curved so far that it folds, though not at the "
+                "points where its stiffness is integrated. It is kept (%d in all).",
+                *(origin, kind, position(points[folded[0]].mean(axis=0)), len(folded)),
+            )
 
 
 def _tangled(place: Floats, kind: str, origin: str) -> InputError:

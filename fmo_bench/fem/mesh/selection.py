@@ -11,6 +11,7 @@ from fmo_bench.fem.mesh.topology import parent_corners
 from fmo_bench.model.arrays import Floats, Indices, Integers, Mask
 from fmo_bench.support.conventions import AXES
 from fmo_bench.support.errors import InputError, notice, suggestion
+from fmo_bench.support.invisible import invisible_characters
 
 _NEW_NODES: WeakKeyDictionary[Domain, tuple[np.ndarray, Indices]] = WeakKeyDictionary()
 
@@ -155,5 +156,7 @@ def group_name(domain: Domain, name: str, origin: str) -> str:
         hint = "The mesh has no groups; select by coordinates."
         if domain.groups:
             hint = suggestion(name, domain.groups)
+        for _, described in invisible_characters(name):
+            hint = f"It holds the invisible character {described.partition(' on line')[0]}. {hint}"
         raise InputError(f"{origin}: unknown group {name!r}. {hint}")
     return name if name in alike else alike[0]

@@ -18,7 +18,7 @@ from fmo_bench.formats.array_files import (
     require_range,
     write_arrays,
 )
-from fmo_bench.formats.converted.mesh import mesh_arrays, mesh_layout, mesh_of, needs_version_2
+from fmo_bench.formats.converted.mesh import mesh_arrays, mesh_layout, mesh_of, mesh_version
 from fmo_bench.model.equilibrium import has_equilibrium_layout
 from fmo_bench.model.families import Family
 from fmo_bench.model.formulations import Budget, WeightedBudget
@@ -51,7 +51,8 @@ def save_problem(problem: Problem, path: str | Path) -> None:
     arrays |= mesh_arrays(problem.mesh)
     features = _feature_arrays(problem)
     # The oldest version that holds it: older releases then read what they can solve, and no more.
-    version = 3 if problem.vibration else 2 if features or needs_version_2(problem.mesh) else 1
+    newest = problem.vibration or problem.thickness != 1
+    version = max(3 if newest else 2 if features else 1, mesh_version(problem.mesh))
     write_arrays(path, {"format_version": version, **arrays, **features})
 
 
@@ -144,12 +145,16 @@ _FEATURES: list[Layout] = [
         "point_masses": ("f", ("mass points",)),
     },
     {"stiffness_defects": ("f", ("masses", "slots", "slots"))},
+    {"thickness": ("f", ())},
+    {"solid": ("f", ("k", "k"))},
 ]
 
 
 def _feature_arrays(problem: Problem) -> dict[str, Any]:
     arrays: dict[str, Any] = {"limit_shares": problem.limit_shares, "regions": problem.regions}
     arrays["elements"] = None if problem.elements == "linear" else problem.elements
+    arrays |= {"thickness": None if problem.thickness == 1 else float(problem.thickness)}
+    arrays["solid"] = problem.solid
     if (budget := problem.budget) is not None:
         arrays |= {"budget": float(budget.cost), "budget_weights": getattr(budget, "weights", None)}
     if (family := problem.family).generators is not None:
@@ -171,9 +176,9 @@ def _feature_arrays(problem: Problem) -> dict[str, Any]:
 
 
 def _feature_fields(arrays: dict[str, NDArray], sizes: dict[str, int]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    if "limit_shares" in arrays:
-        fields["limit_shares"] = arrays["limit_shares"].astype(float)
+    plain = arrays.keys() & {"limit_shares", "solid"}
+    fields: dict[str, Any] = {key: arrays[key].astype(float) for key in plain}
+    fields["thickness"] = float(arrays.get("thickness", 1.0))
     if "elements" in arrays:
         fields["elements"] = str(arrays["elements"])
         require(fields["elements"] in ("quadratic", "equilibrium"), "the elements are unknown")

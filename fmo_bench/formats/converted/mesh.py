@@ -1,4 +1,4 @@
-"""A converted case's mesh, with its supports, loads and rigid bodies."""
+"""A converted case's mesh, with its supports, loads and constraints."""
 
 import math
 from dataclasses import replace
@@ -14,9 +14,11 @@ from fmo_bench.model.conditions import (
     LOAD_KINDS,
     Conditions,
     Dirichlet,
+    Equations,
     MultipointConstraints,
     Patch,
     PatchLoad,
+    Tie,
 )
 from fmo_bench.model.mesh import Links, Mesh, first_order_mesh
 
@@ -54,19 +56,19 @@ def mesh_arrays(mesh: Mesh | None) -> dict[str, Any]:
     }
     arrays |= {f"cells_{kind}": nodes for kind, nodes in mesh.cells.items()}
     arrays |= dict(zip(_LINKS, mesh.links or (), strict=False))
-    arrays |= _condition_arrays(mesh.conditions)
+    arrays |= _condition_arrays(mesh.conditions, mesh.points.shape[1])
     return arrays | ({} if mesh.grid is None else {"grid": mesh.grid})
 
 
-def needs_version_2(mesh: Mesh | None) -> bool:
-    """Whether format version 1 cannot hold this mesh."""
+def mesh_version(mesh: Mesh | None) -> int:
+    """The oldest format version that holds this mesh."""
     if mesh is None:
-        return False
-    if mesh.grid is None:
-        return mesh.links is not None or bool(
-            {*map(linear_type, mesh.cells)} & {"wedge", "pyramid"}
-        )
-    return math.prod(mesh.grid) != sum(map(len, mesh.cells.values()))
+        return 1
+    if mesh.conditions is not None and (mesh.conditions.equations or mesh.conditions.ties):
+        return 3
+    if mesh.grid is not None:
+        return 1 if math.prod(mesh.grid) == sum(map(len, mesh.cells.values())) else 2
+    return 2 if mesh.links or {*map(linear_type, mesh.cells)} & {"wedge", "pyramid"} else 1
 
 
 def mesh_of(arrays: dict[str, NDArray], sizes: dict[str, int]) -> Mesh | None:
@@ -130,16 +132,22 @@ _CONDITIONS: list[Layout] = [
         "body_pairs": ("i", ("equations", "ends")),
         "body_equations": ("f", ("equations", "ends", "motions")),
     },
+    {
+        **{f"term_{name}": ("i", ("terms",)) for name in Equations._fields[:3]},
+        "term_factors": ("f", ("terms", "motions")),
+    },
 ]
 
 
-def _condition_arrays(conditions: Conditions | None) -> dict[str, Any]:
+def _condition_arrays(conditions: Conditions | None, dimension: int) -> dict[str, Any]:
     if conditions is None:
         return {}
     multipoint = conditions.multipoint
     rows = [(patch, -1, "support", axes.astype(float)) for patch, axes in conditions.supports]
     for body, (patch, axes) in multipoint.ties if multipoint else ():
         rows.append((patch, body, "tie", axes.astype(float)))
+    for tie in conditions.ties:
+        rows += [(patch, -1, side, np.zeros(dimension)) for side, patch in tie._asdict().items()]
     patches, cases, kinds, values = zip(*rows, *conditions.loads, strict=True)
     arrays = {
         "condition_kinds": kinds,
@@ -150,6 +158,8 @@ def _condition_arrays(conditions: Conditions | None) -> dict[str, Any]:
         "patch_owners": np.concatenate([patch.owners for patch in patches]),
         "patch_sides": np.concatenate([patch.sides for patch in patches]),
     }
+    if conditions.equations is not None:
+        arrays |= {f"term_{name}": array for name, array in conditions.equations._asdict().items()}
     if fields := [np.vstack(patch.vectors) for patch in patches if patch.vectors is not None]:
         arrays["patch_varies"] = [patch.vectors is not None for patch in patches]
         arrays["patch_vectors"] = np.concatenate(fields)
@@ -167,14 +177,38 @@ def _conditions(arrays: dict[str, NDArray], mesh: Mesh) -> Conditions | None:
     rows = list(zip(_patches(arrays, mesh), *columns, arrays["condition_values"], strict=True))
     supports = [Dirichlet(patch, axes > 0) for patch, _, kind, axes in rows if kind == "support"]
     ties = [(body, Dirichlet(patch, axes > 0)) for patch, body, kind, axes in rows if kind == "tie"]
-    loads = [PatchLoad(*row) for row in rows if row[2] not in ("support", "tie")]
+    loads = [PatchLoad(*row) for row in rows if row[2] not in ("support", "tie", *Tie._fields)]
     multipoint, cases = _multipoint(arrays, ties), len(arrays["loads"])
     loaded = {load.case for load in loads}
     if multipoint is not None:
         loaded |= set(np.flatnonzero(multipoint.wrenches.any(axis=(1, 2))).tolist())
     known = all(load.kind in LOAD_KINDS for load in loads)
     require(known and loaded == set(range(cases)), "the patches' loads do not fit 'loads'")
-    return Conditions(supports, loads, cases, multipoint)
+    slaves, masters = ([row[0] for row in rows if row[2] == side] for side in Tie._fields)
+    on_facets = all(patch.dimension == mesh.points.shape[1] - 1 for patch in masters)
+    require(on_facets and len(slaves) == len(masters), "a tie lacks its facets")
+    equations = _equations(arrays, mesh, len(multipoint.points) if multipoint else 0)
+    return Conditions(
+        supports, loads, cases, multipoint, equations, tuple(map(Tie, slaves, masters))
+    )
+
+
+def _equations(arrays: dict[str, NDArray], mesh: Mesh, bodies: int) -> Equations | None:
+    if "term_factors" not in arrays:
+        return None
+    (nodes, dimension), factors = mesh.points.shape, arrays["term_factors"].astype(float)
+    ranges = {"numbers": (0, len(factors)), "nodes": (-1, nodes), "bodies": (-1, bodies)}
+    for name, (low, end) in ranges.items():
+        require_range(arrays, f"term_{name}", low, end)
+    found = Equations._make(
+        [*(arrays[f"term_{name}"].astype(np.int32) for name in ranges), factors]
+    )
+    owned = np.array_equal(found.nodes < 0, found.bodies >= 0)
+    fits = (
+        factors.shape[1] == 3 * (dimension - 1) and not factors[found.nodes >= 0, dimension:].any()
+    )
+    require(owned and fits, "the equations do not fit the mesh")
+    return found
 
 
 def _multipoint(

@@ -17,12 +17,13 @@ def bounded(value: float) -> float:
     return value
 
 
+def undefined(what: str, remedy: str = "Export it too") -> MeshError:
+    return MeshError(f"{what} is used but not defined. {remedy}.")
+
+
 @contextmanager
 def deferring(deck: DeckProblem, affected: set[str], name: str) -> Iterator[None]:
-    """Note a fault in the keyword or card `name` as unsupported, and go on reading.
-
-    It matters only if the case uses the `affected` part of the deck: its supports or its loads.
-    """
+    """Note a fault in `name`, and read on. It matters only if a case uses the `affected` parts."""
     try:
         yield
     except MeshError as fault:
@@ -31,9 +32,8 @@ def deferring(deck: DeckProblem, affected: set[str], name: str) -> Iterator[None
     except InputError:
         raise
     except (ValueError, IndexError, OverflowError):
-        deck.note_unsupported(
-            affected, f"{name} lacks a number, or has one out of range", "Check its values"
-        )
+        cause = f"{name} lacks a number, or has one out of range"
+        deck.note_unsupported(affected, cause, "Check its values")
 
 
 def require_system(system: CoordinateSystem | None, name: str) -> CoordinateSystem:
@@ -46,6 +46,4 @@ def remark_on_stiffeners(raw: RawMesh, deck: DeckProblem) -> None:
     """Note that beams, rods or shells beside the solids are left out."""
     dimensions = {dimension_of(kind) for kind, nodes in raw.blocks if len(nodes)} - {0}
     if len(dimensions) > 1:
-        deck.remarks.append(
-            "its beams, rods or shells are left out, with their stiffness and weight."
-        )
+        deck.remark("its beams, rods or shells are left out, with their stiffness and weight.")

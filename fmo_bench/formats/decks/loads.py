@@ -1,10 +1,12 @@
 """A deck's loads, on the mesh that is solved."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
 from fmo_bench.fem.boundary.loads import site_forces
+from fmo_bench.fem.boundary.placement import Placement
 from fmo_bench.fem.elements.spaces import NodalSpace
 from fmo_bench.fem.mesh.domain import Domain
 from fmo_bench.fem.mesh.topology import part_of, patch_corners, spanned, whole_patch
@@ -55,34 +57,24 @@ class DeckLoads:
         placed = self._distribute(wrenches) if loads else []
         rows = np.flatnonzero(wrenches.any(axis=1))
         turned = np.asarray(wrenches[rows, 3:].any(axis=1))
-        remote = np.isin(rows, rigid_bodies.remote) | (turned & np.isin(rows, self._turning()))
+        remote = np.isin(rows, rigid_bodies.remote) | (turned & np.isin(rows, rigid_bodies.turning))
         for row in rows[remote].tolist():
             rigid_bodies.load(row, self._in_plane(wrenches[row], node_map.name(row)), self._case)
         rows, turned = rows[~remote], turned[~remote]
-        self._refuse(
-            rows,
-            turned,
-            "has a moment, and a solid's node cannot turn. Apply it through a rigid body or a "
-            "distributing coupling",
-        )
+        remedy = "Apply it through a rigid body or a distributing coupling"
+        self._refuse(rows, turned, "has a moment, and a solid's node cannot turn", remedy)
         if len(rows):
             placed.append(self._forces(rows, self._in_plane(wrenches[rows, :3], "a node")))
         return placed
 
-    def _turning(self) -> Integers:
-        turning = [each.nodes for each in self._deck.rigids if each.components[3:].any()]
-        return np.concatenate([np.empty(0, np.int64), *turning])
-
     def _distribute(self, wrenches: Floats) -> list[PatchLoad]:
         """Pass on each coupling's load: to nodes within `wrenches`, or as a traction."""
-        node_map, tractions = self._node_map, []
-        for coupling in self._deck.couplings:
+        node_map, deck, tractions = self._node_map, self._deck, []
+        for coupling in deck.couplings:
             row, wrench = coupling.reference, wrenches[coupling.reference].copy()
-            if not wrench.any():
+            if not wrench.any() or constrains(coupling, self._rigid_bodies):
                 continue
-            local = (
-                wrench.reshape(2, 3) @ self._deck.directions(np.array([row]), node_map.points)[0].T
-            )
+            local = wrench.reshape(2, 3) @ deck.directions(np.array([row]), node_map.points)[0].T
             if np.abs(local.ravel()[~coupling.components]).sum() > 1e-9 * np.abs(local).sum():
                 raise InputError(
                     f"{self._origin}: {node_map.name(row)} is loaded in a component that "
@@ -91,9 +83,8 @@ class DeckLoads:
             wrenches[row] = 0.0
             if coupling.faces:
                 wrench = self._in_plane(wrench, node_map.name(row))
-                tractions.append(
-                    distributed_on_faces(self._domain, coupling, wrench, self._case, self._origin)
-                )
+                load = distributed_on_faces(self._placement, coupling, wrench, self._origin)
+                tractions.append(load._replace(case=self._case))
             else:
                 np.add.at(wrenches, *distributed_on_nodes(node_map, coupling, wrench, self._origin))
         return tractions
@@ -105,12 +96,9 @@ class DeckLoads:
             raise self._placement.point_error("load", opening)
         # A middle node that was dropped moves as the mean of its edge's ends.
         ends = np.where(node_map.between[rows] >= 0, node_map.between[rows], rows[:, None])
-        self._refuse(
-            rows,
-            node_map.node_of[ends].min(axis=1) < 0,
-            "is loaded, but belongs to no cell that is solved and follows no rigid body. "
-            "Move the load, or keep the cells there",
-        )
+        lost = node_map.node_of[ends].min(axis=1) < 0
+        cause = "is loaded, but belongs to no cell that is solved and follows no rigid body"
+        self._refuse(rows, lost, cause, "Move the load, or keep the cells there")
         total = np.zeros(self._domain.points.shape)
         np.add.at(total, node_map.node_of[ends], forces[:, None] / 2)
         patch = whole_patch(0, np.isin(np.arange(len(total)), node_map.node_of[ends]))
@@ -124,11 +112,17 @@ class DeckLoads:
         if not len(face_of):
             return []
         intensities = np.array([[*load.intensities, 0, 0][:4] for load in loads])
-        intensities *= self._deck.thickness[[face.cell for face in faces], None]
+        if self._domain.dimension == 2:
+            thickness = self._deck.thickness[[face.cell for face in faces]]
+            intensities *= np.where([load.per_length for load in loads], 1.0, thickness)[:, None]
         directions = np.ones((len(loads), self._domain.dimension))
         if kind == "traction":
             directions = self._in_plane(np.array([load.direction for load in loads]), "a face")
         vectors = intensities[face_of[:, None], corner_of, None] * directions[face_of, None]
+        if kind == "pressure" and self._domain.dimension == 3:
+            skin = self._node_map.element_of[[face.cell for face in faces]][face_of] < 0
+            turns = np.sign(corner_of[:, [1, 2, 0]] - corner_of[:, :3]).sum(axis=1)
+            vectors *= np.where(skin, turns, 1)[:, None, None]  # a skin may face inwards
         return [self._varying(patch._replace(vectors=vectors), kind)]
 
     def _varying(self, patch: Patch, kind: str) -> PatchLoad:
@@ -170,21 +164,16 @@ class DeckLoads:
             )
         return kept
 
-    def _refuse(self, rows: Integers, bad: Mask, complaint: str) -> None:
+    def _refuse(self, rows: Integers, bad: Mask, cause: str, remedy: str) -> None:
         if bad.any():
-            raise InputError(f"{self._origin}: {self._node_map.name(rows[bad][0])} {complaint}.")
+            node = self._node_map.name(rows[bad][0])
+            raise InputError(f"{self._origin}: {node} {cause}. {remedy}.")
 
 
-def note_constraining_couplings(node_map: DeckNodeMap) -> None:
-    """Note each coupling whose reference node is attached to more, which makes it a constraint."""
-    deck = node_map.deck
-    references = deck.references[len(deck.rigids) :]
-    others = [each.nodes for each in deck.couplings]
-    attached = np.concatenate([deck.references[: len(deck.rigids)], deck.followers, *others])
-    for index, row in enumerate(references):
-        if node_map.in_mesh(row) or row in attached or row in references[:index]:
-            name = f"{deck.couplings[index].name}, whose reference node is attached to more,"
-            deck.note_inexpressible(name, "general constraints")
+def constrains(coupling: DistributingCoupling, rigid_bodies: RigidBodies) -> bool:
+    """Whether its reference node is supported or attached, so that it does more than load."""
+    row = coupling.reference
+    return row in rigid_bodies.bodies or bool(rigid_bodies.node_map.in_mesh(np.array(row)))
 
 
 def distributed_on_nodes(
@@ -202,9 +191,13 @@ def distributed_on_nodes(
 
 
 def distributed_on_faces(
-    domain: Domain, coupling: DistributingCoupling, wrench: Floats, case: int, origin: str
+    placement: Placement, coupling: DistributingCoupling, wrench: Floats, origin: str
 ) -> PatchLoad:
-    """The linear traction with that resultant. `wrench` has the mesh's 3 or 6 components."""
+    """A load with that resultant, which has the mesh's 3 or 6 components.
+
+    The nodes are weighted by their areas. Equilibrium elements get a linear traction instead.
+    """
+    domain = placement.domain
     assert domain.node_map is not None
     patch = matching_facets(domain, coupling.faces, origin)[0]
     corners = patch_corners(domain.cells, patch)
@@ -212,9 +205,15 @@ def distributed_on_faces(
     centre, size = places.mean(axis=0), np.ptp(places, axis=0).max()
     motions, space = body_motions((domain.points - centre) / size), NodalSpace(domain)
 
+    uniform = PatchLoad(patch, 0, "traction", np.ones(domain.dimension))
+    areas = site_forces(space, uniform)[:, :1]
+
     def traction(shares: Floats) -> PatchLoad:
-        field = patch._replace(vectors=motions[corners] @ shares)
-        return PatchLoad(field, case, "traction", np.ones(domain.dimension))
+        if placement.facets_only:
+            return uniform._replace(patch=patch._replace(vectors=motions[corners] @ shares))
+        nodes = whole_patch(0, areas[:, 0] != 0)
+        vectors = (areas * (motions @ shares))[nodes.owners, None]
+        return uniform._replace(patch=nodes._replace(vectors=vectors), kind="nodal")
 
     forces = [site_forces(space, traction(unit)) for unit in np.eye(len(wrench))]
     reference = domain.node_map.points[coupling.reference, domain.node_map.axes]
@@ -249,16 +248,25 @@ def matching_facets(
     assert node_map is not None
     rows = np.array([[*face.corners, *face.corners[-1:] * 2][:4] for face in faces])
     nodes, elements = node_map.node_of[rows], node_map.element_of[[face.cell for face in faces]]
+    selected = np.zeros(len(domain.points) + 1, dtype=bool)
+    selected[nodes] = True
+    facets = spanned(cells, selected[:-1], domain.dimension - 1)
+    if domain.dimension == 3 and (elements < 0).any():  # a skin takes the cell that it lies on
+        cell_of = node_map.parents[facets.owners]
+        owners = zip(patch_corners(cells, facets).tolist(), cell_of, strict=True)
+        under = {frozenset(three): cell for own, cell in owners for three in combinations(own, 3)}
+        for index in np.flatnonzero(elements < 0):
+            threes = map(frozenset, combinations(set(nodes[index].tolist()), 3))
+            elements[index] = max((under.get(three, -1) for three in threes), default=-1)
+    bent = np.array([len(face.corners) > 2 == domain.dimension for face in faces])
     for lost, cause, remedy in (
+        (bent, "a flat mesh, out of its plane", "Load it in its plane, or mesh it with solids"),
         (elements < 0, "a line or shell that is not solved", "Load the solid's own faces"),
         (~np.isin(elements, node_map.parents), "a void region", "Make the void smaller"),
     ):
         if lost.any():
             place = node_map.name(rows[lost.argmax(), 0])
             raise InputError(f"{origin}: a load on the face at {place} acts on {cause}. {remedy}.")
-    selected = np.zeros(len(domain.points), dtype=bool)
-    selected[nodes] = True
-    facets = spanned(cells, selected, domain.dimension - 1)
 
     # Each face is tried against every facet of its own cell.
     order = np.argsort(node_map.parents[facets.owners], kind="stable")

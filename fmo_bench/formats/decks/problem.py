@@ -16,13 +16,9 @@ SUPPORTS, LOADS = "supports", "loads"
 
 # What our problem cannot express: the part of the deck that it affects, and the remedy.
 _INEXPRESSIBLE = {
-    "prescribed displacements": (
-        {SUPPORTS, LOADS},
-        "Replace them by the forces that they cause",
-    ),
-    "contact": ({SUPPORTS, LOADS}, "Replace it by supports, pressures, or a tie on matching nodes"),
-    "general constraints": ({SUPPORTS, LOADS}, "Use shared nodes or a rigid body"),
-    "ties between meshes that do not match": ({SUPPORTS, LOADS}, "Mesh the parts alike there"),
+    "prescribed displacements": ({SUPPORTS, LOADS}, "Replace them by the forces that they cause"),
+    "contact": ({SUPPORTS, LOADS}, "Replace it by supports, pressures, or a tie"),
+    "such constraints": ({SUPPORTS, LOADS}, "Use a tie, a rigid body or linear equations"),
     "such a model": ({SUPPORTS, LOADS}, "Take it out of the deck"),
     "thermal loads": ({LOADS}, "Take them out of the deck"),
     "such loads": ({LOADS}, "Replace them by forces, pressures or gravity"),
@@ -107,7 +103,9 @@ class FaceLoad(NamedTuple):
     intensities: tuple[float, ...]
     """At each corner."""
     direction: tuple[float, ...] | None = None
-    """Of unit length; None for a pressure."""
+    """Of unit length. None for a pressure, which on a skin acts against the corners' normal."""
+    per_length: bool = False
+    """Whether it is on a plate's edge and already holds the thickness."""
 
 
 class NodalLoad(NamedTuple):
@@ -151,6 +149,17 @@ class RigidBody(NamedTuple):
     reference: int
     nodes: Integers
     components: Mask
+    system: CoordinateSystem | None = GLOBAL
+    """In which those are meant; None for each node's own."""
+
+
+class Equation(NamedTuple):
+    """A sum of factors times degrees of freedom, each in its node's own system, that is zero."""
+
+    name: str
+    nodes: Integers
+    dofs: Integers
+    factors: Floats
 
 
 class DistributingCoupling(NamedTuple):
@@ -199,10 +208,7 @@ class SizeLimit:
 
 @dataclass
 class DeckProblem:
-    """All that a deck states beyond its mesh.
-
-    Nodes are rows, and cells are counted as in the file.
-    """
+    """All that a deck states beyond its mesh. Nodes are rows, and cells count as in the file."""
 
     size_limit: SizeLimit
     density: Floats
@@ -214,8 +220,9 @@ class DeckProblem:
     systems: list[CoordinateSystem] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     rigids: list[RigidBody] = field(default_factory=list)
-    ties: list[str] = field(default_factory=list)
-    """The keywords that joined nodes of the mesh."""
+    equations: list[Equation] = field(default_factory=list)
+    ties: list[tuple[Integers, list[Face]]] = field(default_factory=list)
+    """Slave nodes with the faces that they follow. It has no faces if its nodes were merged."""
     couplings: list[DistributingCoupling] = field(default_factory=list)
     materials: list[DeckMaterial] = field(default_factory=list)
     unsupported: list[Unsupported] = field(default_factory=list)
@@ -233,12 +240,25 @@ class DeckProblem:
         """The other nodes of rigid bodies."""
         return np.concatenate([np.empty(0, np.int64), *(each.nodes for each in self.rigids)])
 
+    @property
+    def constraint_names(self) -> list[str]:
+        """Of all that joins nodes and stiffens the body."""
+        names = [each.name for group in (self.rigids, self.equations) for each in group]
+        return list(dict.fromkeys(names + ["*TIE"] * bool(self.ties)))
+
+    def remark(self, text: str) -> None:
+        self.remarks.append(text)
+
     def note_inexpressible(self, name: str, kind: str) -> None:
         """Note that the keyword or card `name` asks for a `kind` of thing that cannot be had."""
         affects, remedy = _INEXPRESSIBLE[kind]
-        self.note_unsupported(
-            affects, f"{name} is not supported: the problem cannot express {kind}", remedy
-        )
+        cause = f"{name} is not supported: the problem cannot express {kind}"
+        self.note_unsupported(affects, cause, remedy)
+
+    def note_unknown(self, name: str) -> None:
+        """Note a keyword, a card or a part of one, of which nothing says that it is harmless."""
+        cause = f"{name} is not known, and could change the problem"
+        self.note_unsupported({SUPPORTS, LOADS}, cause, "Check its spelling or take it out")
 
     def note_unsupported(self, parts: set[str], cause: str, remedy: str) -> None:
         if (entry := Unsupported(parts, cause, remedy)) not in self.unsupported[-100:]:
@@ -252,12 +272,16 @@ class DeckProblem:
             directions[own] = self.systems[number - 1].directions(points[nodes[own]])
         return directions
 
+    def motions(self, nodes: Integers, dofs: Integers, points: Floats) -> Floats:
+        """(nodes, 6): a degree of freedom of each node, as a global translation and rotation."""
+        each, motions = np.arange(len(nodes)), np.zeros((len(nodes), 2, 3))
+        motions[each, dofs // 3] = self.directions(nodes, points)[each, dofs % 3]
+        return motions.reshape(-1, 6)
+
 
 def empty_deck(size_limit: SizeLimit, nodes: int, cells: int) -> DeckProblem:
     """A deck with that many nodes and cells, and as yet no supports or loads."""
-    return DeckProblem(
-        size_limit, np.full(cells, np.nan), np.ones(cells), np.zeros(nodes, np.int64)
-    )
+    return DeckProblem(size_limit, np.full(cells, np.nan), np.ones(cells), np.zeros(nodes, int))
 
 
 @dataclass(frozen=True, eq=False)

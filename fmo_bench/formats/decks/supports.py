@@ -7,12 +7,19 @@ import numpy as np
 
 from fmo_bench.fem.boundary.placement import Placement
 from fmo_bench.fem.mesh.topology import part_of, patch_corners, whole_patch
-from fmo_bench.formats.decks.problem import DeckNodeMap, RigidBody, Step
+from fmo_bench.formats.decks.problem import GLOBAL, DeckNodeMap, DeckProblem, RigidBody, Step
+from fmo_bench.formats.meshes.raw import joined
 from fmo_bench.model.arrays import Floats, Integers
 from fmo_bench.model.conditions import Dirichlet, MultipointConstraints, Patch, body_motions
 from fmo_bench.support.errors import InputError, TooLargeError
 
 MAX_RIGID_BODIES = 2000
+
+
+def is_oriented(rigid: RigidBody, deck: DeckProblem) -> bool:
+    """Whether it ties only some components, along axes that are not the global ones."""
+    local = rigid.system is not GLOBAL if rigid.system else deck.system_of[rigid.nodes].any()
+    return bool(local) and any(0 < half.sum() < 3 for half in rigid.components.reshape(2, 3))
 
 
 class RigidBodies:
@@ -23,61 +30,63 @@ class RigidBodies:
 
     def __init__(self, placement: Placement, node_map: DeckNodeMap, origin: str) -> None:
         self.placement, self.node_map, self._origin = placement, node_map, origin
-        self._rigids = node_map.deck.rigids
-        if len({rigid.reference for rigid in self._rigids}) > MAX_RIGID_BODIES:
+        deck = node_map.deck
+        self._rigids = [rigid for rigid in deck.rigids if not is_oriented(rigid, deck)]
+        if len({rigid.reference for rigid in deck.rigids}) > MAX_RIGID_BODIES:
             raise TooLargeError(
                 f"{origin}: it has more than {MAX_RIGID_BODIES:,} rigid bodies, which is the "
                 "limit. Join parts by shared nodes."
             )
-        self._bodies: dict[int, int] = {}
+        self.bodies: dict[int, int] = {}
+        """The number of each node's body."""
         self._equations: list[tuple[int, int, Floats, Floats]] = []
         self._loads: list[tuple[int, int, Floats]] = []
-        self.references = np.unique([rigid.reference for rigid in self._rigids]).astype(np.int64)
-        followers = Counter(row for rigid in self._rigids for row in rigid.nodes.tolist())
-        self.followers = np.array(list(followers), dtype=np.int64)
-        outside = ~node_map.in_mesh(slice(None))
-        self.remote = np.union1d(self.references, self.followers[outside[self.followers]])
+        self._references = np.unique([rigid.reference for rigid in deck.rigids]).astype(np.int64)
+        constrained = [each.nodes for group in (deck.equations, deck.couplings) for each in group]
+        uses = Counter(joined([deck.references, deck.followers, *constrained]).tolist())
+        outside = [row for row in uses if not node_map.in_mesh(row)]
+        self.remote = np.union1d(self._references, joined([outside]))
         """The nodes whose supports and loads are a body's."""
-        shared = [row for row, count in followers.items() if count > 1 and outside[row]]
-        for row in (*self.references.tolist(), *shared):
-            self._body(row)
+        turned = joined(each.nodes for each in deck.rigids if each.components[3:].any())
+        self.turning = np.union1d(self.remote, turned)
+        """The nodes that have rotations."""
+        for row in (*self._references.tolist(), *(row for row in outside if uses[row] > 1)):
+            self.body(row)
 
     def support(self, row: int, direction: Floats) -> None:
         """Fix a node's body along `direction`, which has the mesh's 3 or 6 motions."""
-        body = self._body(row)
+        body = self.body(row)
         self._equations.append((body, body, direction, np.zeros_like(direction)))
 
     def load(self, row: int, wrench: Floats, case: int) -> None:
         """Put a force and a moment on a node's body."""
-        self._loads.append((case, self._body(row), wrench))
+        self._loads.append((case, self.body(row), wrench))
 
     def multipoint(self, cases: int) -> MultipointConstraints | None:
-        """All that was collected, for that many load cases. None without a rigid body."""
-        if not self._rigids:
+        """All that was collected, for that many load cases. None without a body."""
+        if not self.bodies:
             return None
-        node_map, rows = self.node_map, np.array(list(self._bodies))
+        node_map, rows = self.node_map, np.array(list(self.bodies))
         ties, equations, tied = [], [*self._equations], set()
         for rigid in self._rigids:
-            body, components = self._bodies[rigid.reference], self._components(rigid)
+            body = self.bodies[rigid.reference]
+            components = np.abs(node_map.motions) @ rigid.components > 0
             axes = components[: len(node_map.axes)]
-            members = np.append(rigid.nodes, rigid.reference)
             if axes.any():
                 where = f"{self._origin}: {rigid.name}"
-                patches = self.placement.spanned_by(members, "coupling", where)
+                nodes = np.append(rigid.nodes, rigid.reference)
+                patches = self.placement.spanned_by(nodes, "coupling", where)
                 ties += [(body, Dirichlet(patch, axes)) for patch in patches]
-            joined = rows[np.isin(rows, rigid.nodes) & (rows != rigid.reference)].tolist()
-            tied |= {rigid.reference, *joined} if axes.all() else set()
-            for row in joined:
+            members = rows[np.isin(rows, rigid.nodes) & (rows != rigid.reference)].tolist()
+            tied |= {rigid.reference, *members} if axes.all() else set()
+            for row in members:
                 follows = self._transport(rigid.reference, row)
                 equations += [
-                    (body, self._bodies[row], follows[motion], -np.eye(len(follows))[motion])
+                    (body, self.bodies[row], follows[motion], -np.eye(len(follows))[motion])
                     for motion in np.flatnonzero(components)
                 ]
-        ties += [
-            (body, self._anchor(row))
-            for row, body in self._bodies.items()
-            if node_map.node_of[row] >= 0 and row not in tied
-        ]
+        anchored = [row for row in self.bodies if node_map.node_of[row] >= 0 and row not in tied]
+        ties += [(self.bodies[row], self._anchor(row)) for row in anchored]
         wrenches = np.zeros((cases, len(rows), len(node_map.motions)))
         for case, body, wrench in self._loads:
             wrenches[case, body] += wrench
@@ -89,32 +98,22 @@ class RigidBodies:
             wrenches,
         )
 
-    def _body(self, row: int) -> int:
-        return self._bodies.setdefault(row, len(self._bodies))
+    def body(self, row: int) -> int:
+        """The number of a node's body, which it gets when first asked for."""
+        return self.bodies.setdefault(row, len(self.bodies))
 
     def _places(self, rows: Integers) -> Floats:
         node_map = self.node_map
         flat = np.setdiff1d(range(3), node_map.axes)
         level = node_map.points[(node_map.node_of >= 0).argmax(), flat]
         size = np.ptp(self.placement.domain.points, axis=0).max()
-        if (
-            off := (np.abs(node_map.points[rows][:, flat] - level) > 1e-5 * size).any(axis=1)
-        ).any():
+        off = (np.abs(node_map.points[rows][:, flat] - level) > 1e-5 * size).any(axis=1)
+        if (off := off & np.isin(rows, [*self._references, *node_map.deck.followers])).any():
             raise InputError(
                 f"{self._origin}: {node_map.name(rows[off.argmax()])} of a rigid body lies outside "
                 "the flat mesh's plane, and would bend it. Move it into the plane."
             )
         return node_map.points[rows][:, node_map.axes]
-
-    def _components(self, rigid: RigidBody) -> np.ndarray:
-        deck = self.node_map.deck
-        partial = any(0 < half.sum() < 3 for half in rigid.components.reshape(2, 3))
-        if partial and deck.system_of[rigid.nodes].any():
-            raise InputError(
-                f"{self._origin}: {rigid.name} ties only some components of nodes that have local "
-                "coordinates, which is not supported. Tie all, or use global coordinates."
-            )
-        return np.asarray(np.abs(self.node_map.motions) @ rigid.components > 0)
 
     def _transport(self, source: int, target: int) -> Floats:
         """The motions of `target`, from those of `source`, if they are one body."""
@@ -140,10 +139,7 @@ class DeckSupports:
         self._deck = self.node_map.deck
 
     def of_steps(self, steps: list[Step]) -> list[Dirichlet]:
-        """The supports of these steps.
-
-        They must agree, since one stiffness matrix serves them all.
-        """
+        """The supports of these steps. They must agree, since one stiffness matrix serves all."""
         first, *others = (self._effective(step.held) for step in steps)
         for step, held in zip(steps[1:], others, strict=True):
             if len(changed := np.setxor1d(first, held)):
@@ -158,11 +154,9 @@ class DeckSupports:
         """The held components, less a solid's rotations and the nodes that nothing uses."""
         node_map, rigid_bodies = self.node_map, self._rigid_bodies
         rows, dofs = np.divmod(held, 6)
-        turning = np.append(rigid_bodies.remote, self._deck.references)
         flat = (self._deck.system_of[rows] == 0) & ~node_map.motions[:, dofs].any(axis=0)
-        return np.unique(
-            held[(np.isin(rows, turning) | (node_map.in_mesh(rows) & (dofs < 3))) & ~flat]
-        )
+        used = np.isin(rows, rigid_bodies.remote) | (node_map.in_mesh(rows) & (dofs < 3))
+        return np.unique(held[used & ~flat])
 
     def _dirichlet(self, held: Integers) -> list[Dirichlet]:
         """The Dirichlet conditions for held components, each 6 · row + degree of freedom."""
@@ -186,11 +180,8 @@ class DeckSupports:
             own = np.unique(rows[clamped | ((systems == 0) & (dofs == axis))])
             _, axes = by_nodes.setdefault(own.tobytes(), (own, np.zeros(len(node_map.axes), bool)))
             axes[index] = True
-        supports = [
-            Dirichlet(patch, axes)
-            for own, axes in by_nodes.values()
-            for patch in self._spanned(own)
-        ]
+        groups = by_nodes.values()
+        supports = [Dirichlet(patch, axes) for own, axes in groups for patch in self._spanned(own)]
         for label in np.unique((3 * systems + dofs)[(systems > 0) & ~clamped]):
             chosen = 3 * systems + dofs == label
             supports += self._along(rows[chosen], directions[chosen])
@@ -198,7 +189,6 @@ class DeckSupports:
 
     def support_references(self, rows: Integers, axes: list[int]) -> None:
         """Fix reference nodes along these axes of the mesh."""
-        self._require_expressible((6 * rows[:, None] + np.take(self.node_map.axes, axes)).ravel())
         for row, axis in itertools.product(rows.tolist(), axes):
             self._rigid_bodies.support(row, np.eye(len(self.node_map.motions))[axis])
 
@@ -219,11 +209,8 @@ class DeckSupports:
             else:
                 patch = part_of(patch, stated[patch.owners])
                 corners = patch.owners[:, None]
-            supports.append(
-                Dirichlet(
-                    patch._replace(vectors=vectors[corners]), np.zeros(domain.dimension, bool)
-                )
-            )
+            no_axes = np.zeros(domain.dimension, bool)
+            supports.append(Dirichlet(patch._replace(vectors=vectors[corners]), no_axes))
         return supports
 
     def _require_expressible(self, held: Integers) -> None:
@@ -235,10 +222,3 @@ class DeckSupports:
                 f"{self._origin}: {node_map.name(lone[0])} is held and its edge's ends are not, "
                 "but these elements have only corners. Put elements: quadratic in the case."
             )
-        for each in self._deck.couplings:
-            if each.components[dofs[rows == each.reference]].any():
-                raise InputError(
-                    f"{self._origin}: the reference node of {each.name} is supported, which is a "
-                    "general constraint that the problem cannot express. Support the coupled "
-                    "nodes themselves, or make the coupling rigid."
-                )

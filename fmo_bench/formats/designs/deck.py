@@ -94,23 +94,26 @@ def _mesh(problem: Problem, mesh: Mesh) -> Iterator[str]:
 
 
 def _linked_unknowns(mesh: Mesh) -> Indices:
-    """The unknowns that linked nodes follow. Each becomes the x displacement of an extra node."""
-    return np.setdiff1d(mesh.links.dofs if mesh.links else [], [-1]).astype(np.int32)
+    """The unknowns that belong to no node. Each becomes the x displacement of an extra one."""
+    followed = mesh.links.dofs if mesh.links else np.empty(0, int)
+    return np.setdiff1d(followed, np.append(mesh.node_dofs, -1)).astype(np.int32)
 
 
 def _links(mesh: Mesh) -> Iterator[str]:
     if mesh.links is None:
         return
     unknowns, first = _linked_unknowns(mesh), len(mesh.points) + 1
-    yield "** Rigid bodies and sliding supports, with an extra node for each of their motions."
-    yield "*NODE, NSET=NALL"
-    yield from (f"{first + index}, 0., 0., 0." for index in range(len(unknowns)))
+    yield "** Constraints, with an extra node for each motion of a rigid body or a sliding support."
+    yield from (f"*NODE, NSET=NALL\n{first + index}, 0., 0., 0." for index in range(len(unknowns)))
+    owners = {
+        int(dof): (node + 1, axis + 1) for (node, axis), dof in np.ndenumerate(mesh.node_dofs)
+    }
+    owners |= {dof: (first + index, 1) for index, dof in enumerate(unknowns.tolist())}
     yield "*EQUATION"
     for node, dofs, weights in zip(*mesh.links, strict=True):
-        followed = first + np.searchsorted(unknowns, dofs)
         for axis in np.flatnonzero(weights.any(axis=1)):
             terms = [(node + 1, int(axis) + 1, -1.0)]
-            terms += [(followed[n], 1, weights[axis, n]) for n in np.flatnonzero(weights[axis])]
+            terms += [(*owners[dofs[n]], weights[axis, n]) for n in np.flatnonzero(weights[axis])]
             yield str(len(terms))
             yield from (f"{number}, {dof}, {_reals([factor])}" for number, dof, factor in terms)
 
@@ -125,7 +128,7 @@ def _materials(problem: Problem, design: Floats) -> Iterator[str]:
             yield f"*DENSITY\n{_reals([densities[number - 1]])}"
         yield f"*SOLID SECTION, ELSET=E{number}, MATERIAL=M{number}"
         if problem.dimension == 2:
-            yield "1."
+            yield _reals([problem.thickness])
 
 
 def _voigt(problem: Problem, design: Floats) -> Floats:
@@ -137,7 +140,7 @@ def _voigt(problem: Problem, design: Floats) -> Floats:
     tensors = np.einsum("iaa->i", design)[:, None, None] * np.eye(6)
     if problem.vibration is not None and problem.densities is not None:
         # A small body's lowest mode would else be one through the thickness.
-        tensors *= max(1.0, 1 / problem.densities.volumes.min())
+        tensors *= max(1.0, problem.thickness**3 / problem.densities.volumes.min())
     tensors[:, places[:, None], places] = design * np.outer(factors, factors)
     return tensors
 

@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from scipy.spatial.distance import cdist
 
 from fmo_bench.fem.boundary.loads import load_density, measures
 from fmo_bench.fem.elements.reference import jacobians, shape_functions
 from fmo_bench.fem.mesh.topology import patch_blocks, patch_nodes
 from fmo_bench.formats.designs.geometry import outline, spread
-from fmo_bench.model.arrays import Floats
+from fmo_bench.model.arrays import Floats, Mask
 from fmo_bench.model.cell_types import reference_nodes
 from fmo_bench.model.conditions import PatchLoad
 from fmo_bench.model.mesh import Mesh
@@ -22,6 +23,9 @@ from fmo_bench.model.problem import Problem
 
 LOAD_COLOURS = ("#0072B2", "#009E73", "#CC79A7", "#56B4E9", "#332288", "#999933")
 _EDGE_SAMPLES = 17
+# The room between two arrows, as a share of the body's extent; the places along them that keep it;
+# and the shifts that are tried, in units of it.
+CLEARANCE, _ALONG, _SHIFTS = 0.018, np.linspace(0.55, 1, 4), (0, 1.1, -1.1, 2.2, -2.2, 3.3, -3.3)
 
 
 def draw_marks(axes: Axes, mesh: Mesh, loads: Floats, view: Floats, size: float) -> list[Line2D]:
@@ -72,6 +76,7 @@ def _draw_loads(axes: Axes, mesh: Mesh, loads: Floats, view: Floats, size: float
     entries: list[Line2D] = []
     middle = (mesh.points.min(axis=0) + mesh.points.max(axis=0)) / 2
     numbered = len(loads) <= len(LOAD_COLOURS)
+    layout = _ArrowLayout(CLEARANCE * size)
     for number, load in enumerate(loads):
         colour = LOAD_COLOURS[number if numbered else 0]
         for points, forces, density in _samples(mesh, load, number):
@@ -83,17 +88,44 @@ def _draw_loads(axes: Axes, mesh: Mesh, loads: Floats, view: Floats, size: float
             arrows *= 0.1 * size * density**0.5
             # Arrows that push end at their point, so that they stay off the design.
             pushes = ((points - middle) * forces).sum() < -1e-6 * size * lengths.sum()
-            _draw_arrows(axes, points @ view - pushes * arrows, arrows, colour)
+            bases, kept = layout.place(points @ view, -arrows if pushes else arrows, colour)
+            if kept.any():
+                _draw_arrows(axes, (bases - pushes * arrows)[kept], arrows[kept], colour)
         label = f"load {number + 1}" if numbered else f"{len(loads)} loads"
         if numbered or not entries:
             entries.append(Line2D([], [], color=colour, label=label))
     return entries
 
 
+class _ArrowLayout:
+    """Keeps arrows from hiding each other. Only near their bases may they meet."""
+
+    def __init__(self, clearance: float) -> None:
+        self._clearance = clearance
+        self._points, self._colours = np.empty((0, 2)), np.empty(0, dtype=str)
+
+    def place(self, bases: Floats, arrows: Floats, colour: str) -> tuple[Floats, Mask]:
+        """An arrow moves aside for another load's, and is left out for one of its own colour."""
+        bases, kept = bases.copy(), np.zeros(len(bases), dtype=bool)
+        for index, arrow in enumerate(arrows):
+            length = np.hypot(*arrow)
+            aside = self._clearance * (arrow[::-1] * [1, -1] / length if length else np.eye(2)[0])
+            for shift in _SHIFTS:
+                points = bases[index] + shift * aside + np.outer(_ALONG, arrow)
+                near = (cdist(points, self._points) < self._clearance).any(axis=0)
+                if colour in self._colours[near] or not near.any():
+                    break
+            if colour not in self._colours[near]:
+                bases[index], kept[index] = bases[index] + shift * aside, True
+                self._points = np.vstack([self._points, points])
+                self._colours = np.append(self._colours, [colour] * len(points))
+        return bases, kept
+
+
 def _samples(mesh: Mesh, load: Floats, number: int) -> Iterator[tuple[Floats, Floats, float]]:
     """For each part of a load case: points, the force there, and how densely to draw it."""
     if mesh.conditions is None:
-        forces = mesh.nodal(load)
+        forces = mesh.forces(load)
         if (loaded := forces.any(axis=1)).any():
             yield mesh.points[loaded], forces[loaded], 1.0
         return

@@ -128,7 +128,10 @@ def _draw(panels: list[Axes], problem: Problem, mesh: Mesh, design: Floats) -> l
 def _amounts(problem: Problem, design: Floats) -> tuple[str, Floats]:
     """The family's parameter if it has just one, and else the trace; NaN in fixed cells."""
     if len(parameters := problem.family_parameters(design)) == 1:
-        return parameters.popitem()
+        name, values = parameters.popitem()
+        if problem.family.name == "sheet" and problem.dimension == 3:
+            name = "density, as a share of the solid's"
+        return name, values * problem.thickness
     return "tr E", np.where(problem.designed, np.linalg.trace(design), np.nan)
 
 
@@ -200,13 +203,14 @@ def draw_directions(
     """Draw the stiff directions as crosses, whose arms grow with the stiffness along them."""
     middles, design = centres(mesh.points, mesh.cells)[problem.designed], design[problem.designed]
     count, dimension = middles.shape
-    spacing = (problem.weights.sum() / min(count, _STROKES[dimension])) ** (1 / dimension)
+    areas = problem.weights[problem.designed] / problem.thickness
+    spacing = (areas.sum() / min(count, _STROKES[dimension])) ** (1 / dimension)
     # Slender parts get few strokes per unit of area: no closer than print can resolve.
     spacing = max(spacing, np.ptp(middles, axis=0).max() / 70)
     if count > _STROKES[dimension]:
         lattice, means = spread(middles, spacing, inset=True)
         # Where the nearest cell is smaller than its distance, the node is outside the body.
-        sizes = (means @ problem.weights[problem.designed]) ** (1 / dimension)
+        sizes = (means @ areas) ** (1 / dimension)
         inside = np.linalg.norm(means @ middles - lattice, axis=1) <= sizes
         middles, means = lattice[inside], means[inside]
         design = (means @ design.reshape(count, -1)).reshape(-1, *design.shape[1:])

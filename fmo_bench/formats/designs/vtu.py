@@ -7,6 +7,7 @@ import meshio
 import numpy as np
 
 from fmo_bench.fem.boundary.loads import nodal_forces
+from fmo_bench.fem.elements.stresses import mean_stresses
 from fmo_bench.fem.mesh.domain import by_cell_type
 from fmo_bench.formats.designs.geometry import principal_directions
 from fmo_bench.linalg.analysis import design_displacements
@@ -27,7 +28,7 @@ meshio._mesh.topological_dimension.update(wedge15=3, pyramid13=3)
 
 
 def write_vtu(problem: Problem, mesh: Mesh, stored: StoredDesign, path: str | Path) -> None:
-    """Write a design with its displacements, loads and supports, and its modes of vibration."""
+    """Write a design with its displacements, stresses, loads, supports and modes."""
     design = stored.tensors
     directions, stiffness = principal_directions(design, problem.strain)
     cell_data = _tensor_data(design) | {"trace": np.linalg.trace(design)}
@@ -37,7 +38,10 @@ def write_vtu(problem: Problem, mesh: Mesh, stored: StoredDesign, path: str | Pa
         cell_data[f"stiffness_{axis + 1}"] = stiffness[:, axis]
     point_data = {"fixed": _in_space(mesh.fixed.astype(float))}
     forces, proof = nodal_forces(problem), stored.certificate and stored.certificate.proof
-    for load, displacement in enumerate(design_displacements(problem, design, proof)):
+    displacements = design_displacements(problem, design, proof)
+    stresses = mean_stresses(problem, design, displacements)
+    for load, displacement in enumerate(displacements):
+        cell_data |= _stress_data(stresses[..., load], load + 1)
         point_data[f"displacement_{load + 1}"] = _in_space(mesh.nodal(displacement))
         point_data[f"load_{load + 1}"] = _in_space(forces[load])
     stamp = f"format_version={FORMAT_VERSIONS[problem.dimension]} strain={problem.strain}"
@@ -71,6 +75,15 @@ def _tensor_data(design: Floats) -> dict[str, Floats]:
     if design.shape[1] == 3:
         arrays |= {f"E_{a + 1}{b + 1}": design[:, a, b] for a in range(3) for b in range(a, 3)}
     return arrays
+
+
+def _stress_data(stresses: Floats, load: int) -> dict[str, Floats]:
+    """A symmetric tensor in VTK's order, which is ours in 3-D, and von Mises's stress."""
+    tensors = np.zeros((len(stresses), 6))
+    tensors[:, [0, 1, 3] if stresses.shape[1] == 3 else slice(None)] = stresses
+    normal, shear = tensors[:, :3], tensors[:, 3:]
+    squares = ((normal - np.roll(normal, 1, axis=1)) ** 2 / 2 + 3 * shear**2).sum(axis=1)
+    return {f"stress_{load}": tensors, f"von_mises_{load}": np.sqrt(squares)}
 
 
 def _region_data(problem: Problem) -> dict[str, Any]:

@@ -39,7 +39,7 @@ from fmo_bench.model.cell_types import (
 )
 from fmo_bench.model.mesh import corner_cells
 from fmo_bench.support.conventions import AXES, LARGEST, SMALLEST
-from fmo_bench.support.errors import notice
+from fmo_bench.support.errors import counted, notice
 
 
 class _Solids(NamedTuple):
@@ -165,6 +165,9 @@ def _solids(raw: RawMesh, dimension: int, origin: str, second_order: bool) -> _S
         ]
         nodes = np.concatenate(padded)
         kept, copy_of = _distinct(nodes[:, : corner_count(linear)])
+        if len(kept) < len(nodes):
+            dropped = counted(len(nodes) - len(kept), f"repeated {linear} cell")
+            notice("%s: %s dropped: each cell counts once.", origin, dropped)
         element_of[joined(rows for _, rows in group)] = sum(map(len, cells.values())) + copy_of
         kind = linear if width == corner_count(linear) else f"{linear}{width}"
         cells[kind] = nodes[kept].astype(np.int32)

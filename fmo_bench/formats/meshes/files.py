@@ -5,8 +5,9 @@ import os
 import re
 from pathlib import Path
 
-from fmo_bench.support.errors import InputError, TooLargeError
+from fmo_bench.support.errors import InputError, TooLargeError, notice
 from fmo_bench.support.files import read_bytes, read_text, require_file
+from fmo_bench.support.invisible import invisible_characters, without
 
 MAX_MESH_BYTES = 2 * 2**30
 MAX_INCLUDES = 100
@@ -70,7 +71,11 @@ def mesh_files(path: Path) -> list[Path]:
 
 def read_deck(path: Path) -> str:
     """An Abaqus or Nastran file's text, with the files that it includes put in place."""
-    return _expand(path, _INCLUDE[mesh_format(path)], [path])
+    text = _expand(path, _INCLUDE[mesh_format(path)], [path])
+    for character, name in list(invisible_characters(text)):
+        notice("%s: the invisible character %s is read as a blank, or as nothing.", path, name)
+        text = without(text, character)
+    return text
 
 
 def _expand(path: Path, include: re.Pattern[str], files: list[Path]) -> str:

@@ -139,8 +139,16 @@ def orient(points: Floats, kind: str, nodes: Indices) -> None:
         sines = np.linalg.det(jacobian / lengths[:, :, None, :])
         inside_out = sines[:, :inner].sum(axis=1) < 0
         sines[inside_out] *= -1
-        _refuse(sines.min(axis=1) < -_STRAIGHT, corners, kind, "tangled: it is twisted or concave")
-        flat = sines[:, :inner].min(axis=1) <= _FLAT
+        tangled, flat = sines.min(axis=1) < -_STRAIGHT, sines[:, :inner].min(axis=1) <= _FLAT
+        if kind != linear:  # a curved cell may be sound where its corners alone are not
+            own = np.flatnonzero((tangled | flat | inside_out) & (nodes[chunk].min(axis=1) >= 0))
+            volumes = np.linalg.det(
+                jacobians(points[nodes[chunk][own]], stiffness_rule(kind).gradients)
+            )
+            sound = (volumes > 0).all(axis=1) | (volumes < 0).all(axis=1)
+            tangled[own[sound]] = flat[own[sound]] = False
+            inside_out[own[sound]] = volumes[sound, 0] < 0
+        _refuse(tangled, corners, kind, "tangled: it is twisted or concave")
         _refuse(flat, corners, kind, "degenerate: it has no area or volume")
         nodes[chunk][inside_out] = nodes[chunk][inside_out][:, mirrored(kind)]
 

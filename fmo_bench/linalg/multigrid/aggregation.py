@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from pyamg.aggregation import fit_candidates, standard_aggregation
-from scipy.sparse.linalg import spsolve
 
 from fmo_bench.kernels.simd.jit import inlined, part_range
 from fmo_bench.kernels.simd.thread_pool import parallel
@@ -14,7 +13,7 @@ from fmo_bench.linalg.multigrid.coarsening import COARSEST_UNKNOWNS
 from fmo_bench.linalg.multigrid.cycle import Transfer
 from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.conditions import body_motions
-from fmo_bench.model.mesh import Mesh, expansion
+from fmo_bench.model.mesh import Mesh, contraction
 
 # Jacobi's step is this over the largest eigenvalue, as this many steps of the power method find it.
 DAMPING, POWER_STEPS = 1.4, 5
@@ -23,13 +22,8 @@ DAMPING, POWER_STEPS = 1.4, 5
 def rigid_motions(mesh: Mesh, unknowns: int) -> Floats:
     """(unknowns, 3 or 6): translations and rotations, as nearly as the unknowns allow."""
     points = (mesh.points - mesh.points.mean(axis=0)) / np.ptp(mesh.points, axis=0).max()
-    to_nodes = expansion(mesh.node_dofs, mesh.links, unknowns)
-    projected = to_nodes.T @ body_motions(points).reshape(points.size, -1)
-    if mesh.links is None:
-        return np.asarray(projected)
-    return np.asarray(
-        spsolve((to_nodes.T @ to_nodes + 1e-12 * sp.eye_array(unknowns)).tocsc(), projected)
-    )
+    fields = body_motions(points).reshape(points.size, -1)
+    return np.asarray(contraction(mesh.node_dofs, mesh.links, unknowns) @ fields)
 
 
 def _places(mesh: Mesh, unknowns: int) -> tuple[np.ndarray, int]:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.cell_types import node_parents
-from fmo_bench.model.mesh import Mesh, expansion, first_order_mesh
+from fmo_bench.model.mesh import Mesh, contraction, expansion, first_order_mesh
 from fmo_bench.model.renumbering import ranks
 
 COARSEST_UNKNOWNS = 600
@@ -58,13 +58,16 @@ def linear_level(mesh: Mesh, unknowns: int) -> tuple[sp.csr_array, Mesh]:
     """For quadratic cells: the prolongation from their corners, and the corners' mesh."""
     linear = first_order_mesh(mesh)
     at_corners = expansion(linear.node_dofs, linear.links, unknowns)
-    kept = np.flatnonzero(np.bincount(at_corners.indices, minlength=unknowns))
+    # A tied corner may follow middle nodes, whose unknowns are no part of the coarse level.
+    in_middles = np.isin(np.arange(unknowns), np.setdiff1d(mesh.node_dofs, linear.node_dofs))
+    kept = np.flatnonzero((np.bincount(at_corners.indices, minlength=unknowns) > 0) & ~in_middles)
     number_of = np.full(unknowns + 1, -1, dtype=np.int32)
     number_of[kept] = np.arange(len(kept))
     means = sp.kron(_corner_means(mesh, linear), sp.eye_array(mesh.points.shape[1]), format="csr")
-    # The expansion's columns are orthonormal, so its transpose undoes it.
-    contraction = expansion(mesh.node_dofs, mesh.links, unknowns).T.tocsr()
-    prolongation = contraction @ (means @ at_corners[:, kept])
+    to_unknowns, corners = contraction(mesh.node_dofs, mesh.links, unknowns), at_corners[:, kept]
+    if in_middles[at_corners.indices].any():
+        corners += at_corners[:, in_middles] @ (to_unknowns[in_middles] @ (means @ corners))
+    prolongation = to_unknowns @ (means @ corners)
     prolongation.sort_indices()
     links = linear.links and linear.links._replace(dofs=number_of[linear.links.dofs])
     return prolongation, replace(linear, node_dofs=number_of[linear.node_dofs], links=links)

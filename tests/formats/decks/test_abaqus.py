@@ -131,7 +131,7 @@ SAME_AS_PULL = {
     ),
     "named-support": inp(PULL, model="*BOUNDARY\nROOT, ENCASTRE\n"),
     "symmetries": inp(PULL, model="*BOUNDARY\nROOT, XSYMM\nROOT, XASYMM\n"),
-    "other-steps": inp(PULL, model=CLAMP + "*STEP\n*BUCKLE\n1\n*CLOAD\n9, 1, 5.\n*END STEP\n"),
+    "other-steps": inp(PULL, model=CLAMP + "*STEP\n*FREQUENCY\n1\n*END STEP\n"),
     "idle-steps": inp("", "*CLOAD\n1, 1, 1.\n", PULL),
     "later-heat": inp(PULL) + "*STEP\n*HEAT TRANSFER\n*TEMPERATURE\nNALL, 5.\n*END STEP\n",
     "load-case": inp(f"*LOAD CASE, NAME=A\n{PULL}*END LOAD CASE\n"),
@@ -169,8 +169,9 @@ def test_a_steps_title_is_no_parameter(tmp_path):
     )
 
 
-def test_a_perturbation_has_only_its_own_loads(tmp_path):
-    text = inp(PULL, PUSH, "").replace("*STEP\n*STATIC\n*DS", "*STEP, PERTURBATION\n*STATIC\n*DS")
+def test_a_perturbation_has_only_its_own_loads_in_abaqus(tmp_path):
+    text = "*PART, NAME=P\n" + inp(PULL, PUSH, "", model="*END PART\n" + CLAMP)
+    text = text.replace("*STEP\n*STATIC\n*DS", "*STEP, PERTURBATION\n*STATIC\n*DS")
     forces = resultants(posed(tmp_path, text))[:, :3]
     np.testing.assert_allclose(forces, [[0, -1, 0], [-2, 0, 0], [0, -1, 0]], atol=1e-12)
 
@@ -252,7 +253,8 @@ OWN = {
     "supports": [{"where": {"x": 0}, "fix": ["x", "y", "z"]}],
     "loads": [[{"where": {"node": 11}, "force": [0, -1, 0]}]],
 }
-UNMATCHED = "*NODE\n30, 2, .5, .5\n*SURFACE, NAME=P, TYPE=NODE\n30\n9\n*TIE, NAME=T\nP, END\n"
+APART = "*SURFACE, NAME=P, TYPE=NODE\n5\n*TIE, NAME=T\nP, END\n"
+HEAT, EXPANDING = "*TEMPERATURE\nNALL, 5.\n", "*EXPANSION\n1e-5\n"
 REFUSED = [
     (
         inp(PULL + "*BOUNDARY\n9, 1, 1, 0.1\n"),
@@ -260,13 +262,15 @@ REFUSED = [
         "displacements",
     ),
     (inp(PULL, model=CLAMP + "*CONTACT PAIR\nA, B\n"), "*CONTACT PAIR", "contact"),
-    (inp(PULL, model=CLAMP + "*EQUATION\n2\n9, 1, 1., 10, 1, -1.\n"), "*EQUATION", "constraints"),
-    (inp(PULL, model=CLAMP + "*MPC\nBEAM, 9, 10\n"), "*MPC", "constraints"),
-    (inp(PULL, model=CLAMP + UNMATCHED), "*TIE", "do not match"),
-    (inp(PULL + "*TEMPERATURE\nNALL, 5.\n"), "*TEMPERATURE", "thermal"),
+    (inp(PULL, model=CLAMP + "*MPC\nPLANE, 9, 10, 11, 12\n"), "*MPC PLANE", "constraints"),
+    (inp(PULL, model=CLAMP + APART), "*TIE", "POSITION TOLERANCE"),
+    (inp(PULL + HEAT, model=EXPANDING + CLAMP), "*TEMPERATURE", "thermal"),
+    (inp(PULL, model=CLAMP + "*GLUE\n"), "*GLUE is not known", "take it out"),
+    (inp(PULL, model=CLAMP + "*NSET, NSET=S, ODD\n9\n"), "ODD of *NSET", "take it out"),
+    (inp("*CLOAD, TIME DELAY=1\n11, 2, 1.\n"), "*CLOAD with TIME DELAY", "Replace"),
     (inp(PULL, "*BOUNDARY\n9, 1\n"), "between step 1 and step 2", "node 9"),
     (inp("*DLOAD\nEALL, CENTRIF, 1., 0, 0, 0, 0, 0, 1\n"), "*DLOAD CENTRIF", "Replace"),
-    (inp("*CLOAD, AMPLITUDE=A\n11, 2, 1.\n"), "*CLOAD with AMPLITUDE", "Replace"),
+    (inp("*CLOAD, AMPLITUDE=A\n11, 2, 1.\n"), "no *AMPLITUDE", "Define"),
     (inp("*CLOAD\n11, 4, 1.\n"), "node 11 has a moment", "rigid body"),
     (inp("*CLOAD\n20, 1, 1.\n"), "node 20 is loaded", "Move the load"),
     (inp("*CLOAD\nABSENT, 1, 1.\n"), "*CLOAD: the set 'ABSENT'", "Define it"),
@@ -277,11 +281,6 @@ REFUSED = [
     (inp(PULL, model=""), "'supports' is missing", "no static supports"),
     (edited(inp(PULL), "*STATIC", "*FREQUENCY"), "'loads' is missing", "*FREQUENCY"),
     (inp("*CLOAD\n1, 1, 1.\n"), "act only on supports", "Give 'loads'"),
-    (
-        inp(PULL, model=f"{COUPLING}*DISTRIBUTING\n{CLAMP}20, 1\n"),
-        "*COUPLING is supported",
-        "rigid",
-    ),
 ]
 
 
@@ -297,7 +296,8 @@ def test_what_cannot_be_expressed_is_refused_by_name_unless_the_case_has_its_own
 
 def test_supports_and_loads_are_taken_separately(tmp_path, caplog):
     expected = posed(tmp_path, inp(PULL)).loads
-    heated, moving = inp(PUSH + "*TEMPERATURE\nNALL, 5.\n"), inp(PULL, model="*BOUNDARY\n9, 1\n")
+    heated = inp(PUSH + HEAT, model=EXPANDING + CLAMP)
+    moving = inp(PULL, model="*BOUNDARY\n9, 1\n")
     np.testing.assert_array_equal(posed(tmp_path, heated, loads=OWN["loads"]).loads, expected)
     np.testing.assert_array_equal(posed(tmp_path, moving, supports=OWN["supports"]).loads, expected)
     assert (
@@ -306,9 +306,9 @@ def test_supports_and_loads_are_taken_separately(tmp_path, caplog):
 
 
 def test_whatever_is_passed_over_is_named(tmp_path, caplog):
-    odd = "*ELEMENT, TYPE=MASS\n7, 9\n*ELEMENT, TYPE=B31\n8, 9, 10\n*GLUE\n*NSET, NSET=S, ODD\n99\n"
+    odd = "*ELEMENT, TYPE=MASS\n7, 9\n*ELEMENT, TYPE=B31\n8, 9, 10\n*NSET, NSET=S\n99\n"
     posed(tmp_path, inp(PULL, model=odd + CLAMP).replace("*STEP", "*STEP, NLGEOM"))
-    for words in ("MASS elements", "beams", "*GLUE", "ODD", "S names nodes that are not", "NLGEOM"):
+    for words in ("MASS elements", "beams", "S names nodes that are not", "NLGEOM"):
         assert words in caplog.text
 
 

@@ -137,8 +137,11 @@ REFUSED = [
     (bdf(FORCE + "SPC,1,9,1,0.5\n"), "SPC with a value other than 0"),
     (bdf(FORCE + "SPCD,2,9,1,0.5\n"), "SPCD is not supported"),
     (bdf(FORCE + "RFORCE,2,1\n"), "RFORCE is not supported"),
-    (bdf(FORCE + "MPC,3,9,1,1.,10,1,-1.\n", "SPC=1\nLOAD=2\nMPC=3\n"), "MPC in case control"),
-    (bdf(FORCE, "SPC=1\nLOAD=2\nTEMP(LOAD)=3\n"), "thermal loads"),
+    (bdf(FORCE, "SPC=1\nLOAD=2\nMPC=3\n"), "the MPC set 3 is used but not defined"),
+    (bdf(FORCE + "MAT1,2,1.,,0.,2.,1e-5\n", "SPC=1\nLOAD=2\nTEMP(LOAD)=3\n"), "thermal loads"),
+    (bdf(FORCE + "WIDGET,1\n"), "the card WIDGET is not known"),
+    (bdf(FORCE, "SPC=1\nLOAD=2\nWIDGET=4\n"), "the command WIDGET is not known"),
+    (bdf("FORCE,2,11,,1.,0.,-1.,0.,ODD\n"), "ODD"),
     (bdf(FORCE + "CGAP,5,5,9,20\n"), "CGAP is not supported"),
     (bdf(FORCE + "RSPLINE,5\n"), "RSPLINE is not supported"),
     (bdf(FORCE + "PARAM,INREL,-2\n"), "INREL"),
@@ -147,7 +150,6 @@ REFUSED = [
         "differ",
     ),
     (bdf(FORCE + "SPC1,5,123,9\n", ""), "several SPC sets"),
-    (bdf(FORCE + "RBE3,9,,11,123,1.,123,9,10\n"), "RBE3 9, whose reference node is attached"),
     (bdf("RBE3,9,,20,123,1.,123,9,10\nFORCE,2,20,,1.,0.,0.,1.\n"), "RBE3 9 cannot pass on"),
     (bdf("RBE3,9,,20,123,1.,123,9,10\nMOMENT,2,20,,1.,0.,0.,1.\n"), "does not take"),
     (bdf("RBE2,9,20,123,9\nFORCE,2,20,,1.,0.,0.,1.\n"), "can give way"),
@@ -167,8 +169,6 @@ def test_what_cannot_be_expressed_is_refused_by_name(tmp_path, text, cause):
 
 
 def test_whatever_is_passed_over_is_named(tmp_path, caplog):
-    posed(
-        tmp_path, bdf(FORCE + "CBUSH,5\nMPC,3\nWIDGET,1\nCBAR,7,7,9,10\n").removesuffix("ENDDATA\n")
-    )
-    for words in ("CBUSH elements", "MPC cards", "WIDGET", "beams", "no ENDDATA"):
+    posed(tmp_path, bdf(FORCE + "CBUSH,5\nMPC,3\nCBAR,7,7,9,10\n").removesuffix("ENDDATA\n"))
+    for words in ("CBUSH elements", "MPC cards", "beams", "no ENDDATA"):
         assert words in caplog.text

@@ -86,7 +86,7 @@ def test_npz_of_a_mixed_mesh_has_no_cells(tmp_path, mixed_bar):
 @pytest.mark.parametrize(
     ("arrays", "complaint"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 3}, "Upgrade"),
         ({"format_version": 1}, "not a design file"),
         ({"format_version": 1, "E": np.array([{}])}, "not a design file"),
         ({"format_version": 1, "E": np.ones(3)}, "shape"),

@@ -63,11 +63,11 @@ def _figure(meshes: pd.DataFrame) -> list[Chart]:
     bodies = list(meshes[meshes["error"].notna()].groupby("group", sort=False))
     if not bodies:
         return []
-    columns = min(len(bodies), PANELS_IN_A_ROW)
-    panels = Panels(ELEMENT_STYLES, math.ceil(len(bodies) / columns), columns, height=2.5)
+    count = math.ceil(len(bodies) / PANELS_IN_A_ROW)
+    panels = Panels(ELEMENT_STYLES, count, math.ceil(len(bodies) / count), height=2.5)
     for axes, (body, own) in zip(panels.axes.flat, bodies, strict=False):
         for kind, rows in own.groupby("kind"):
-            panels.line(axes, kind, rows["mesh_size"], rows["error"].abs(), linestyle="-")
+            panels.line(axes, kind, rows["mesh_size"], rows["error"].abs())
         axes.set(title=plot_text(body, 28), xlabel="mesh size", ylabel="error of the optimum")
     share_range(panels.axes.flat)
     caption = (

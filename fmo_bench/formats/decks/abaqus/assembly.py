@@ -9,15 +9,11 @@ from scipy.spatial.transform import Rotation
 from fmo_bench.fem.mesh.domain import require_elements
 from fmo_bench.formats.decks.abaqus.keywords import KeywordBlock, real
 from fmo_bench.formats.decks.abaqus.scopes import Entry, Model, Scope
+from fmo_bench.formats.decks.checks import undefined
 from fmo_bench.formats.decks.problem import GLOBAL, CoordinateSystem
-from fmo_bench.formats.meshes.raw import (
-    MeshError,
-    Numbering,
-    RawMesh,
-    block_starts,
-    joined,
-)
+from fmo_bench.formats.meshes.raw import MeshError, Numbering, RawMesh, block_starts, joined
 from fmo_bench.model.arrays import Floats, Integers
+from fmo_bench.model.cell_types import dimension_of
 from fmo_bench.support.resources import require_memory
 
 _NOUNS = {"NSET": "node", "ELSET": "element"}
@@ -34,16 +30,18 @@ class Assembly:
         self.model = model
         self.type_names: list[str] = []
         self.raw = RawMesh(np.empty((0, 3)), [])
-        self.placements = {
-            label: _placement(scope.placement) for label, scope in model.scopes.items()
-        }
+        self.placements = {name: _placement(each.placement) for name, each in model.scopes.items()}
         self._numberings: dict[tuple[str, str], Numbering] = {}
         self._sets: dict[str, dict[str, list[Integers]]] = {"NSET": {}, "ELSET": {}}
+        self._spellings: dict[tuple[str, str], str] = {}
         self.name = ""
+        self.repeating: set[tuple[str, str]] = set()
+        """The sets that were used, and that list a member twice."""
         _require_room(model)
         points, numbers = zip(*(self._place(*pair) for pair in model.scopes.items()), strict=True)
         self.raw.points, self.raw.numbers = np.concatenate(points), joined(numbers)
         self.starts = block_starts(self.raw.blocks)
+        self.has_solids = any(dimension_of(kind) == 3 for kind, _ in self.raw.blocks)
         del self.raw.instances[""]
 
     def _place(self, label: str, scope: Scope) -> tuple[Floats, Integers]:
@@ -53,15 +51,13 @@ class Assembly:
         raw.instances[label] = range(start, start + len(numbers))
         elements = joined(block.table[:, 0] for block in scope.elements)
         self._numberings["NSET", label] = Numbering(numbers, start)
-        self._numberings["ELSET", label] = Numbering(
-            elements, block_starts(raw.blocks)[-1], unique=False
-        )
+        cells = block_starts(raw.blocks)[-1]
+        self._numberings["ELSET", label] = Numbering(elements, cells, unique=False)
         numbering = Numbering(numbers)
         for type_name, kind, table in scope.elements:
             # Only a line has its middle node between its ends.
-            rows = numbering.cell_rows(
-                kind, table[:, [1, 3, 2]] if kind == "line3" else table[:, 1:]
-            )
+            nodes = table[:, [1, 3, 2]] if kind == "line3" else table[:, 1:]
+            rows = numbering.cell_rows(kind, nodes)
             raw.blocks.append((kind, np.where(rows < 0, -1, start + rows)))
             self.type_names.append(type_name)
         return self.placements[label].points(points), numbers
@@ -94,9 +90,7 @@ class Assembly:
         kind, name = block.keyword, block.required(block.keyword)
         source = block.parameters.get("INSTANCE", label)
         if source not in self.placements:
-            raise MeshError(
-                f"the instance {source!r} is used but not defined. Export the whole model."
-            )
+            raise undefined(f"the instance {source!r}", "Export the whole model")
         if kind == "NSET" and "ELSET" in block.parameters:
             parts = [self.nodes_of(self.members("ELSET", source, block.parameters["ELSET"]))]
         elif "GENERATE" in block.parameters:
@@ -105,18 +99,23 @@ class Assembly:
                 first, last, step = map(int, [*row, "1"][:3] if row[1:] else [*row, *row, "1"])
                 parts.append(self._counted(numbering.between(first, last, step)))
         else:
-            words = dict.fromkeys(block.words())
+            words = list(block.words())
             numbers = [int(word) for word in words if word.isdigit()]
             parts = [self._numbering(kind, source).present(numbers)]
             if len(parts[0]) < len(set(numbers)):
                 self.model.notice(
                     f"the set {name[:80]} names {_NOUNS[kind]}s that are not defined."
                 )
-            parts += [self.members(kind, source, word) for word in words if not word.isdigit()]
+            others = [word for word in words if not word.isdigit()]
+            parts += [self.members(kind, source, word) for word in others]
+            parts += parts[-1:] * any((kind, word) in self.repeating for word in others)
         self._add(kind, label, name, joined(parts))
 
     def _add(self, kind: str, label: str, name: str, rows: Integers) -> None:
-        self._sets[kind].setdefault(qualified(label, name), []).append(self._counted(rows))
+        name, known = qualified(label, name), self._sets[kind]
+        if not self.model.is_abaqus:  # CalculiX ignores blanks
+            name = self._spellings.setdefault((kind, name.replace(" ", "")), name)
+        known.setdefault(name, []).append(self._counted(rows))
 
     def _counted(self, rows: Integers) -> Integers:
         self.model.size_limit.count(len(rows))
@@ -126,30 +125,29 @@ class Assembly:
         """An instance's numbering. A model of one instance may use its numbers without its name."""
         root, *instances = self.model.scopes
         own = self.model.scopes[root].nodes if kind == "NSET" else self.model.scopes[root].elements
-        return self._numberings[
-            kind, instances[0] if len(instances) == 1 and not (label or own) else label
-        ]
+        only = len(instances) == 1 and not (label or own)
+        return self._numberings[kind, instances[0] if only else label]
 
     def members(self, kind: str, label: str, word: str) -> Integers:
         """What a number, a set's name, `instance.set` or `instance.number` stands for."""
         word = word.removeprefix(f"{self.name}.")
         if (name := find_name(self._sets[kind], label, word)) is not None and not word.isdigit():
             parts = self._sets[kind][name]
-            parts[:] = [np.unique(joined(parts))]
-            return self._counted(parts[0])
+            parts[:] = [joined(parts)]
+            if len(rows := np.unique(self._counted(parts[0]))) < len(parts[0]):
+                self.repeating.add((kind, word))
+            return rows
         instance, _, number = word.rpartition(".")
         if not number.isdigit() or (instance and instance not in self.placements):
-            raise MeshError(f"the set {word[:80]!r} is used but not defined. Define it first.")
+            raise undefined(f"the set {word[:80]!r}", "Define it first")
         rows = self._numbering(kind, instance or label).present([int(number)])
         if not len(rows):
-            raise MeshError(f"{_NOUNS[kind]} {word[:80]} is used but not defined. Define it.")
+            raise undefined(f"{_NOUNS[kind]} {word[:80]}", "Define it")
         return rows
 
     def one_node(self, label: str, word: str) -> int:
         if len(rows := self.members("NSET", label, word)) != 1:
-            raise MeshError(
-                f"the set {word[:80]!r} has {len(rows)} nodes. Name one reference node."
-            )
+            raise MeshError(f"the set {word[:80]!r} has {len(rows)} nodes. Name a single one.")
         return int(rows[0])
 
     def groups(self, kind: str) -> dict[str, Integers]:
@@ -168,6 +166,8 @@ def find_name(known: dict, label: str, word: str) -> str | None:
     if word[:1].isdigit():
         return None
     found = [name for name in known if name.endswith(f".{word}")] if "." not in word else []
+    # CalculiX ignores blanks.
+    found = found or [name for name in known if name.replace(" ", "") == word.replace(" ", "")]
     return found[0] if len(found) == 1 else None
 
 
@@ -190,9 +190,7 @@ def _require_room(model: Model) -> None:
 def _placement(instance: KeywordBlock | None) -> CoordinateSystem:
     """An instance's position: shifted by its first data line, and turned about its second."""
     try:
-        rows = (
-            [np.array([real(text) for text in row]) for row in instance.rows()] if instance else []
-        )
+        rows = [np.array(list(map(real, row))) for row in instance.rows()] if instance else []
         shift = np.pad(rows[0], (0, 3 - len(rows[0]))) if rows else np.zeros(3)
         if not rows[1:]:
             return GLOBAL._replace(origin=shift)

@@ -1,10 +1,9 @@
-"""Rigid bodies, couplings, ties and nodal coordinate systems."""
+"""Rigid bodies, couplings, equations and nodal coordinate systems."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from itertools import islice
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fmo_bench.formats.decks.abaqus.assembly import Assembly
 from fmo_bench.formats.decks.abaqus.keywords import KeywordBlock, real
@@ -12,16 +11,18 @@ from fmo_bench.formats.decks.abaqus.scopes import SYSTEMS
 from fmo_bench.formats.decks.abaqus.surfaces import NamedSurface, Surfaces
 from fmo_bench.formats.decks.checks import require_system
 from fmo_bench.formats.decks.problem import (
+    GLOBAL,
+    CoordinateSystem,
     DeckProblem,
     DistributingCoupling,
+    Equation,
     RigidBody,
     system_along,
 )
 from fmo_bench.formats.meshes.raw import MeshError, joined
 from fmo_bench.formats.meshes.repairs import coincidence
-from fmo_bench.model.arrays import Integers, Mask
+from fmo_bench.model.arrays import Floats, Integers, Mask
 
-_CYCLIC = {"CYCLIC SYMMETRY", "MULTISTAGE", "FLUID PERIODIC", "FLUID CYCLIC"}
 _ALL, _PINNED = np.arange(6) < 6, np.arange(6) < 3
 
 
@@ -30,6 +31,7 @@ class Couplings:
 
     def __init__(self, assembly: Assembly, surfaces: Surfaces, deck: DeckProblem) -> None:
         self._assembly, self._surfaces, self._deck = assembly, surfaces, deck
+        self._add = deck.rigids.append
         self._coupling: KeywordBlock | None = None
         self.rotation_nodes: dict[int, int] = {}
         """In CalculiX, a node whose translations stand for a reference node's rotations."""
@@ -41,7 +43,8 @@ class Couplings:
             "DISTRIBUTING": self._distributing,
             "KINEMATIC COUPLING": self._kinematic_coupling,
             "DISTRIBUTING COUPLING": self._distributing_coupling,
-            "TIE": self._tie,
+            "EQUATION": self._equation,
+            "MPC": self._mpc,
         }
 
     def _transform(self, label: str, block: KeywordBlock) -> None:
@@ -59,61 +62,64 @@ class Couplings:
     def _rigid_body(self, label: str, block: KeywordBlock) -> None:
         assembly, given = self._assembly, block.parameters
         block.choice("POSITION", "INPUT")
-        members: dict[str, Integers] = {
-            name: assembly.members("NSET", label, given[name])
-            for name in ("NSET", "TIE NSET", "PIN NSET")
-            if name in given
-        }
+        sets: list[str] = [name for name in ("NSET", "TIE NSET", "PIN NSET") if name in given]
+        members = {name: assembly.members("NSET", label, given[name]) for name in sets}
         if "ELSET" in given:
             members["ELSET"] = assembly.nodes_of(assembly.members("ELSET", label, given["ELSET"]))
         if not len(nodes := joined(members.values())):
             return
-        named = [
-            assembly.one_node(label, given[name])
-            for name in ("REF NODE", "ROT NODE")
-            if name in given
-        ]
+        named = [assembly.one_node(label, given[n]) for n in ("REF NODE", "ROT NODE") if n in given]
         reference = named[0] if named else int(nodes[0])
         if "ROT NODE" in given:
             self.rotation_nodes[named[-1]] = reference
         for name, rows in members.items():
             components = _PINNED if name == "PIN NSET" else _ALL
-            self._deck.rigids.append(RigidBody("*RIGID BODY", reference, rows, components))
+            self._add(RigidBody("*RIGID BODY", reference, rows, components))
 
     def _open_coupling(self, label: str, block: KeywordBlock) -> None:
         self._coupling = block
 
-    def _coupled(self, label: str, block: KeywordBlock) -> tuple[int, NamedSurface, Mask]:
+    def _coupled(
+        self, label: str, block: KeywordBlock
+    ) -> tuple[int, NamedSurface, Mask, CoordinateSystem]:
         coupling, self._coupling = self._coupling, None
         if coupling is None:
             raise MeshError("no *COUPLING comes before it. Add one.")
         if "INFLUENCE RADIUS" in coupling.parameters:
             raise MeshError("INFLUENCE RADIUS is not supported. Use a smaller surface.")
-        components = _components(coupling, block.rows())
         reference = self._assembly.one_node(label, coupling.required("REF NODE"))
-        return reference, self._surfaces.named(label, coupling.required("SURFACE")), components
+        surface = self._surfaces.named(label, coupling.required("SURFACE"))
+        return reference, surface, _components(block.rows()), self._orientation(coupling)
 
     def _kinematic(self, label: str, block: KeywordBlock) -> None:
-        reference, surface, components = self._coupled(label, block)
-        self._deck.rigids.append(RigidBody("*COUPLING", reference, surface.nodes, components))
+        reference, surface, components, system = self._coupled(label, block)
+        self._add(RigidBody("*COUPLING", reference, surface.nodes, components, system))
 
     def _distributing(self, label: str, block: KeywordBlock) -> None:
         block.choice("WEIGHTING METHOD", "UNIFORM")
-        reference, (faces, nodes, by_node), components = self._coupled(label, block)
+        reference, (faces, nodes, by_node), components, system = self._coupled(label, block)
+        if system is not GLOBAL and not self._assembly.model.is_abaqus:
+            self._deck.systems.append(system)
+            self._deck.system_of[reference] = len(self._deck.systems)
+            self._deck.remark("*DISTRIBUTING is loaded along its ORIENTATION, as in CalculiX.")
+        elif system is not GLOBAL and 0 < components[3:].sum() < 3:
+            raise MeshError("only some rotations are coupled, in an ORIENTATION. Couple all three.")
         if not all(map(self._surfaces.is_facet, faces)):
             raise MeshError("it acts on the face of a shell. Use the edges, or a surface of nodes.")
         weights = [by_node.get(row, 1.0) for row in nodes.tolist()]
-        self._distribute("*COUPLING", reference, components | _PINNED, nodes, weights, tuple(faces))
+        taken, table = components | _PINNED, _weights(weights)
+        coupling = DistributingCoupling("*COUPLING", reference, taken, nodes, table, tuple(faces))
+        self._deck.couplings.append(coupling)
 
     def _kinematic_coupling(self, label: str, block: KeywordBlock) -> None:
         reference = self._assembly.one_node(label, block.required("REF NODE"))
         members: dict[tuple, list[Integers]] = {}
         for word, *span in block.rows():
-            components = tuple(_components(block, [span] if span else []))
+            components = tuple(_components([span] if span else []))
             members.setdefault(components, []).append(self._assembly.members("NSET", label, word))
         for components, rows in members.items():
-            rigid = RigidBody("*KINEMATIC COUPLING", reference, joined(rows), np.array(components))
-            self._deck.rigids.append(rigid)
+            tied = joined(rows), np.array(components), self._orientation(block)
+            self._add(RigidBody("*KINEMATIC COUPLING", reference, *tied))
 
     def _distributing_coupling(self, label: str, block: KeywordBlock) -> None:
         assembly, nodes, weights = self._assembly, [], []
@@ -122,76 +128,71 @@ class Couplings:
             nodes.append(assembly.members("NSET", label, word))
             weights += [real(weight)] * len(nodes[-1])
         rows, points = joined(nodes), assembly.raw.points
-        self._distribute("*DISTRIBUTING COUPLING", int(reference), _ALL, rows, weights, ())
+        stated = "*DISTRIBUTING COUPLING", int(reference), _ALL, rows, _weights(weights)
+        self._deck.couplings.append(DistributingCoupling(*stated))
         offset = np.average(points[rows], axis=0, weights=weights) - points[reference]
-        if np.abs(offset).max() > self._reach:
-            self._deck.remarks.append(
+        if np.abs(offset).max() > coincidence(assembly.raw):
+            self._deck.remark(
                 "a *DISTRIBUTING COUPLING passes on the moment of its force about the nodes' "
                 "centre, as in Abaqus. CalculiX leaves that moment out."
             )
 
-    def _distribute(
-        self,
-        name: str,
-        reference: int,
-        components: Mask,
-        nodes: Integers,
-        weights: list,
-        faces: tuple,
-    ) -> None:
-        if not weights or min(weights) < 0 or not max(weights):
-            raise MeshError("it has no nodes, or their weights are not positive. Mend them.")
-        table = np.outer(weights, np.ones(3))
-        self._deck.couplings.append(
-            DistributingCoupling(name, reference, components, nodes, table, faces)
-        )
+    def _equation(self, label: str, block: KeywordBlock) -> None:
+        """A count, then that many terms: a node or a set, a degree of freedom and a factor."""
+        words = block.words()
+        for count in words:
+            nodes, dofs, factors = np.reshape([*islice(words, 3 * int(count))], (int(count), 3)).T
+            if not any(mechanical := [1 <= int(dof) <= 6 for dof in dofs]):
+                continue
+            sets = [self._assembly.members("NSET", label, word) for word in nodes]
+            if not all(mechanical) or any(len(rows) > 1 for rows in sets[1:]):
+                raise MeshError("it mixes in temperatures, or pairs up sets. List single nodes.")
+            for rows in np.transpose(np.broadcast_arrays(*sets)):
+                terms = rows, joined([list(map(int, dofs))]) - 1, np.array(list(map(real, factors)))
+                self._deck.equations.append(Equation("*EQUATION", *terms))
 
-    def _tie(self, label: str, block: KeywordBlock) -> None:
-        if set(block.parameters) & _CYCLIC:
-            self._deck.note_inexpressible("a cyclic *TIE", "general constraints")
-            return
-        for row in block.rows():
-            follower, leader = (self._surfaces.named(label, word) for word in row)
-            nodes = follower.nodes
-            if "TIED NSET" in block.parameters:
-                nodes = np.intersect1d(
-                    nodes, self._assembly.members("NSET", label, block.parameters["TIED NSET"])
-                )
-            if (pairs := self._matching(nodes, leader)) is None:
-                self._deck.note_inexpressible("*TIE", "ties between meshes that do not match")
-            else:
-                self._assembly.raw.ties.append(pairs)
-                self._deck.ties.append("*TIE")
+    def _mpc(self, label: str, block: KeywordBlock) -> None:
+        for kind, *words in block.rows():
+            if kind != "BEAM":
+                self._deck.note_inexpressible(f"*MPC {kind[:20]}", "such constraints")
+                continue
+            self._assembly.model.notice("*MPC BEAM is a rigid beam, as in Abaqus, and not a rod.")
+            nodes, reference = self._assembly.members("NSET", label, words[0]), words[1]
+            rigid = RigidBody("*MPC BEAM", self._assembly.one_node(label, reference), nodes, _ALL)
+            self._add(rigid)
 
-    def _matching(self, nodes: Integers, leader: NamedSurface) -> Integers | None:
-        """Pairs of a node and the leader's node on it. None if any other node is near its faces."""
-        points = self._assembly.raw.points
-        distances, nearest = KDTree(points[leader.nodes]).query(points[nodes])
-        matched = distances <= self._reach
-        if not matched.any() or not (matched.all() or leader.faces):
-            return None
-        if not matched.all():
-            corners = points[[[*face.corners, *face.corners][:4] for face in leader.faces]]
-            centres = (corners.min(axis=1) + corners.max(axis=1)) / 2
-            radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
-            if (KDTree(points[nodes[~matched]]).query(centres)[0] < radii).any():
-                return None
-        return np.column_stack([nodes[matched], leader.nodes[nearest[matched]]])
+    def _orientation(self, owner: KeywordBlock) -> CoordinateSystem:
+        if not (name := owner.parameters.get("ORIENTATION")):
+            return GLOBAL
+        block = self._assembly.model.definition("ORIENTATION", name, "SYSTEM")
+        (first, *rest), kind = block.rows(), block.choice("SYSTEM", "RECTANGULAR", "CYLINDRICAL")
+        a, b, origin = np.array([*map(real, first), *[0.0] * 9][:9]).reshape(3, 3)
+        if any(real(text) for row in rest for text in row[1:]):
+            raise MeshError("its *ORIENTATION has a further rotation. Give the turned axes.")
+        if kind == "CYLINDRICAL":
+            return require_system(system_along("cylindrical", a, b - a, None), "*ORIENTATION")
+        normal = np.cross(a - origin, b - origin)
+        return require_system(system_along("rectangular", origin, normal, a - origin), name)
 
-    @cached_property
-    def _reach(self) -> float:
-        return coincidence(self._assembly.raw)
+    def finish(self) -> None:
+        """In an equation, a ROT NODE's translations stand for its reference node's rotations."""
+        for _, nodes, dofs, _ in self._deck.equations:
+            for term, node in enumerate(nodes.tolist()):
+                if node in self.rotation_nodes:
+                    nodes[term], dofs[term] = self.rotation_nodes[node], dofs[term] % 3 + 3
 
 
-def _components(owner: KeywordBlock, spans: Iterable[list[str]]) -> Mask:
+def _weights(given: list[float]) -> Floats:
+    if not given or min(given) < 0 or not max(given):
+        raise MeshError("it has no nodes, or their weights are not positive. Mend them.")
+    return np.outer(given, np.ones(3))
+
+
+def _components(spans: Iterable[list[str]]) -> Mask:
     """The degrees of freedom that rows of a first and a last one name. No row means all."""
     components = np.zeros(6, dtype=bool)
     for first, last, *_ in ([*span, ""] for span in spans):
         if not 1 <= int(first) <= int(last or first) <= 6:
             raise MeshError("a degree of freedom is not from 1 to 6. Check the line.")
         components[int(first) - 1 : int(last or first)] = True
-    if "ORIENTATION" in owner.parameters and any(
-        0 < sum(half) < 3 for half in components.reshape(2, 3)
-    ):
-        raise MeshError("only some components are coupled, in an ORIENTATION. Couple all three.")
     return components if components.any() else _ALL

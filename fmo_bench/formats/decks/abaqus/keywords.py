@@ -20,8 +20,6 @@ DISCRETE = {
     **dict.fromkeys(("GAPUNI", "GAPCYL", "GAPSPHER", "CONN2D2", "CONN3D2"), 2),
 }
 _SOLIDS = {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20", 27: "hexahedron27"}
-
-
 _SOLIDS |= {5: "pyramid", 13: "pyramid13", 6: "wedge", 15: "wedge15"}
 _FLATS = {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8", 9: "quad9"}
 
@@ -114,9 +112,7 @@ def _continues(block: KeywordBlock, line: str, after_comma: bool) -> bool:
 
 def _parameters(keyword: str, words: list[str]) -> dict[str, str]:
     pairs = (word.partition("=") for word in words if word.strip())
-    return {
-        full_parameter(keyword, " ".join(key.split())): value.strip() for key, _, value in pairs
-    }
+    return {full_parameter(keyword, " ".join(key.split())): to.strip() for key, _, to in pairs}
 
 
 def _listed(text: str) -> list[str]:
@@ -125,12 +121,14 @@ def _listed(text: str) -> list[str]:
 
 _TIMED = "OP, AMPLITUDE, TIME DELAY, LOAD CASE, REAL, IMAGINARY, USER, SUBMODEL, STEP, DATA SET"
 _SECTION = "ELSET, MATERIAL, ORIENTATION, CONTROLS, COMPOSITE, OFFSET, NODAL THICKNESS, POISSON"
+_SECTION += ", SECTION INTEGRATION, STACK DIRECTION, SYMMETRIC, LAYUP, TEMPERATURE"
+_SECTION += ", THICKNESS MODULUS"
 PARAMETERS = {
     keyword: _listed(names)
     for keyword, names in {
         "NODE": "NSET, SYSTEM",
         "ELEMENT": "TYPE, ELSET",
-        "NSET": "NSET, ELSET, GENERATE, INSTANCE, INTERNAL, UNSORTED",
+        "NSET": "NSET, ELSET, GENERATE, INSTANCE, INTERNAL, UNSORTED, FREQUENCY",
         "ELSET": "ELSET, GENERATE, INSTANCE, INTERNAL, UNSORTED",
         "PART": "NAME",
         "ASSEMBLY": "NAME",
@@ -147,19 +145,21 @@ PARAMETERS = {
         "DISTRIBUTING": "WEIGHTING METHOD, COUPLING, ROTATIONAL COUPLING",
         "KINEMATIC COUPLING": "REF NODE, ORIENTATION",
         "DISTRIBUTING COUPLING": "ELSET",
+        "EQUATION": "",
+        "MPC": "",
         "MATERIAL": "NAME",
         "ELASTIC": "TYPE, DEPENDENCIES, MODULI",
         "DENSITY": "DEPENDENCIES",
         **dict.fromkeys(_listed("SOLID SECTION, SHELL SECTION, MEMBRANE SECTION"), _SECTION),
         "STEP": "NAME, NLGEOM, PERTURBATION, INC, INCF, AMPLITUDE, UNSYMM, EXTRAPOLATION, SOLVER, "
-        "CONVERT SDI",
+        "CONVERT SDI, THERMAL NETWORK, SHOCK SMOOTHING",
         "LOAD CASE": "NAME",
-        "BOUNDARY": f"{_TIMED}, TYPE, FIXED",
+        "BOUNDARY": f"{_TIMED}, TYPE, FIXED, MASS FLOW",
         "CLOAD": f"{_TIMED}, FOLLOWER, SECTOR",
         **dict.fromkeys(
             ("DLOAD", "DSLOAD"), f"{_TIMED}, FOLLOWER, SECTOR, CONSTANT RESULTANT, ORIENTATION"
         ),
-        "INITIAL CONDITIONS": "TYPE",
+        "INITIAL CONDITIONS": "TYPE, USER",
     }.items()
 }
 """Of the keywords that are honoured."""
@@ -167,10 +167,11 @@ PARAMETERS = {
 GENERATORS = _listed("NGEN, NFILL, NCOPY, NMAP, ELGEN, ELCOPY, IMPORT, INCLUDE")
 """Without these the mesh would be another."""
 
-# Loads do not carry over into or out of the second kind.
+# In Abaqus, loads do not carry over into or out of the second kind.
 GENERAL_PROCEDURES = _listed(
     "STATIC, DYNAMIC, VISCO, HEAT TRANSFER, COUPLED TEMPERATURE-DISPLACEMENT, GEOSTATIC, SOILS, "
-    "UNCOUPLED TEMPERATURE-DISPLACEMENT, CFD, ELECTROMAGNETICS, NO ANALYSIS, SENSITIVITY"
+    "UNCOUPLED TEMPERATURE-DISPLACEMENT, CFD, ELECTROMAGNETICS, NO ANALYSIS, SENSITIVITY, "
+    "CRACK PROPAGATION, FEASIBLE DIRECTION, ROBUST DESIGN"
 )
 PERTURBATIONS = _listed(
     "FREQUENCY, BUCKLE, MODAL DYNAMIC, STEADY STATE DYNAMICS, COMPLEX FREQUENCY, GREEN, "
@@ -180,7 +181,7 @@ INEXPRESSIBLE = {
     keyword: kind
     for kind, keywords in {
         "contact": "CONTACT, CONTACT PAIR, GAP",
-        "general constraints": "EQUATION, MPC, EMBEDDED ELEMENT, SHELL TO SOLID COUPLING, "
+        "such constraints": "EMBEDDED ELEMENT, SHELL TO SOLID COUPLING, "
         "CYCLIC SYMMETRY MODEL, CONNECTOR SECTION, FASTENER",
         "such a model": "MODEL CHANGE, PRE-TENSION SECTION, SUBMODEL, IMPERFECTION, ADJUST, "
         "NODAL THICKNESS, INERTIA RELIEF, SYMMETRIC MODEL GENERATION, MATRIX ASSEMBLE",
@@ -207,7 +208,18 @@ HARMLESS = _listed(
     BULK VISCOSITY, SURFACE INTERACTION, SURFACE BEHAVIOR, FRICTION, CONTACT INCLUSIONS,
     CONTACT PROPERTY ASSIGNMENT, GAP CONDUCTANCE, SPRING, DASHPOT, MASS, ROTARY INERTIA,
     BEAM SECTION, BEAM GENERAL SECTION, TRANSVERSE SHEAR STIFFNESS, NORMAL, CFLUX, DFLUX, DSFLUX,
-    FILM, SFILM, RADIATE, SRADIATE, SELECT EIGENMODES, UNIT SYSTEM, TIME POINTS"""
+    FILM, SFILM, RADIATE, SRADIATE, SELECT EIGENMODES, UNIT SYSTEM, TIME POINTS,
+    BASE MOTION, CHANGE FRICTION, CHANGE PLASTIC, CHANGE SURFACE BEHAVIOR, CLEARANCE, CONSTRAINT,
+    CONTACT DAMPING, CONTACT CONTROLS, CORRELATION LENGTH, DESIGN RESPONSE, DESIGN VARIABLES,
+    DISTRIBUTION, DISTRIBUTION TABLE, ELECTRICAL CONDUCTIVITY, MAGNETIC PERMEABILITY, FILTER,
+    FLUID CONSTANTS, SPECIFIC GAS CONSTANT, GAP HEAT GENERATION, GEOMETRIC CONSTRAINT, HCF,
+    GEOMETRIC TOLERANCE, OBJECTIVE, REFINE MESH, RETAINED NODAL DOFS, SUBSTRUCTURE MATRIX OUTPUT,
+    VALUES AT INFINITY, VIEWFACTOR, MOHR COULOMB, MOHR COULOMB HARDENING, DRUCKER PRAGER,
+    DRUCKER PRAGER HARDENING, VISCOELASTIC, RATE DEPENDENT, DAMAGE INITIATION, DAMAGE EVOLUTION,
+    FAIL STRESS, FAIL STRAIN, POTENTIAL, LATENT HEAT, INELASTIC HEAT FRACTION, UNIAXIAL TEST DATA,
+    CONCRETE DAMAGED PLASTICITY, CONCRETE COMPRESSION HARDENING, CONCRETE TENSION STIFFENING,
+    USER OUTPUT VARIABLES, INTEGRATED OUTPUT, INTEGRATED OUTPUT SECTION, ELEMENT MATRIX OUTPUT,
+    MODAL OUTPUT, DIAGNOSTICS, FILM PROPERTY, CONNECTOR BEHAVIOR, CONNECTOR ELASTICITY"""
 )
 """They change neither the geometry nor a static step's supports and loads."""
 
@@ -232,17 +244,13 @@ def full_keyword(written: str) -> str:
 def full_parameter(keyword: str, written: str) -> str:
     meanings = _meanings(written, PARAMETERS.get(keyword, ["OP"]))
     if len(meanings) > 1:
-        raise MeshError(
-            f"{written} on *{keyword} could be {meanings[0]} or {meanings[1]}. Write it out."
-        )
+        first, second, *_ = meanings
+        raise MeshError(f"{written} on *{keyword} could be {first} or {second}. Write it out.")
     return meanings[0] if meanings else written
 
 
 def _meanings(written: str, names: Iterable[str]) -> list[str]:
-    """The names that an abbreviation may mean.
-
-    Blanks do not count, and NODE wins over NODE FILE.
-    """
+    """The names that an abbreviation may mean. Blanks do not count; NODE wins over NODE FILE."""
     words, letters = written.split(), written.replace(" ", "")
     if not letters:
         return []

@@ -1,10 +1,11 @@
 """Abaqus and CalculiX input files: the mesh, its sets, and the problem that the deck poses."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
 
 from fmo_bench.formats.decks.abaqus.assembly import Assembly
 from fmo_bench.formats.decks.abaqus.constraints import Couplings
@@ -15,14 +16,15 @@ from fmo_bench.formats.decks.abaqus.keywords import (
     blocks,
     real,
 )
+from fmo_bench.formats.decks.abaqus.loads import LineReader
 from fmo_bench.formats.decks.abaqus.scopes import Model
-from fmo_bench.formats.decks.abaqus.steps import History, LineReader
+from fmo_bench.formats.decks.abaqus.steps import History
 from fmo_bench.formats.decks.abaqus.surfaces import Surfaces
+from fmo_bench.formats.decks.abaqus.ties import Ties
 from fmo_bench.formats.decks.checks import deferring, remark_on_stiffeners
 from fmo_bench.formats.decks.problem import LOADS, SUPPORTS, DeckMaterial, DeckProblem, empty_deck
 from fmo_bench.formats.meshes.files import read_deck
-from fmo_bench.formats.meshes.raw import MeshError, RawMesh, joined
-from fmo_bench.model.arrays import Integers
+from fmo_bench.formats.meshes.raw import MeshError, RawMesh, block_starts, labelled
 from fmo_bench.model.cell_types import dimension_of
 from fmo_bench.support.errors import InputError
 
@@ -64,9 +66,7 @@ def _naming(block: KeywordBlock) -> Iterator[None]:
     except (MeshError, InputError):
         raise
     except ValueError:
-        raise MeshError(
-            f"a line under *{block.keyword} lacks a number. Check its commas and values."
-        ) from None
+        raise MeshError(f"a line under *{block.keyword} lacks a number. Check it.") from None
 
 
 def _note_element_types(assembly: Assembly, deck: DeckProblem) -> None:
@@ -75,7 +75,7 @@ def _note_element_types(assembly: Assembly, deck: DeckProblem) -> None:
             assembly.model.notice(f"{name} elements are taken as plane, not axisymmetric.")
             deck.note_inexpressible(f"the axisymmetric element {name}", "such a model")
         elif name.startswith(("GAP", "CONN")):
-            kind = "contact" if name.startswith("GAP") else "general constraints"
+            kind = "contact" if name.startswith("GAP") else "such constraints"
             deck.note_inexpressible(f"the element {name}", kind)
         elif name in DISCRETE and not name.startswith("DCOUP"):
             assembly.model.notice(f"{name} elements are skipped, with their stiffness and weight.")
@@ -87,11 +87,11 @@ def _read_problem(assembly: Assembly, deck: DeckProblem) -> None:
     couplings, properties = Couplings(assembly, surfaces, deck), Properties(assembly, deck)
     history = History(assembly, LineReader(assembly, surfaces), deck)
     readers: dict[str, Callable[[str, KeywordBlock], None]] = {"SURFACE": surfaces.read}
+    readers["TIE"] = Ties(assembly, surfaces, deck).read
     readers |= couplings.readers | properties.readers | history.readers
     # A surface may be defined after the keyword that uses it.
-    for label, (block, _) in sorted(
-        assembly.model.entries, key=lambda e: e[1].block.keyword != "SURFACE"
-    ):
+    entries = sorted(assembly.model.entries, key=lambda each: each[1].block.keyword != "SURFACE")
+    for label, (block, _) in entries:
         keyword = block.keyword
         if keyword in readers:
             with deferring(deck, _AFFECTED.get(keyword, {SUPPORTS, LOADS}), f"*{keyword}"):
@@ -102,10 +102,15 @@ def _read_problem(assembly: Assembly, deck: DeckProblem) -> None:
             if block.parameters.get("TYPE", "").startswith(("STR", "PLAS")):
                 deck.note_inexpressible("*INITIAL CONDITIONS with a stress or strain", "such loads")
         elif keyword not in (*_SETS, "ASSEMBLY"):
-            assembly.model.notice(f"*{keyword} is not known, and is ignored.")
+            assembly.model.unknown.append(f"*{keyword}")
+    for name in assembly.model.unknown:
+        deck.note_unknown(name)
     properties.finish()
+    couplings.finish()
     history.finish(couplings.rotation_nodes)
     surfaces.add_groups()
+    added = block_starts(assembly.raw.blocks)[-1] - len(deck.density)
+    deck.density, deck.thickness = (np.pad(a, (0, added)) for a in (deck.density, deck.thickness))
 
 
 class Properties:
@@ -115,7 +120,8 @@ class Properties:
         self._assembly, self._deck, self._material = assembly, deck, ""
         self._densities: dict[str, float] = {}
         self._moduli: dict[str, tuple[float, float]] = {}
-        self._cells: dict[str, list[Integers]] = defaultdict(list)
+        self._numbers: dict[str, int] = {}
+        self._material_of = np.full(len(deck.density), -1)
         self.readers = {
             "MATERIAL": self._open_material,
             "DENSITY": self._density,
@@ -124,13 +130,15 @@ class Properties:
         }
 
     def finish(self) -> None:
-        for name, parts in self._cells.items():
-            self._deck.density[joined(parts)] = self._densities.get(name, math.nan)
+        cells = labelled(self._material_of)
+        for name in (name for name, number in self._numbers.items() if number in cells):
+            own = cells[self._numbers[name]]
+            self._deck.density[own] = self._densities.get(name, math.nan)
             if name in self._moduli:
-                self._deck.materials.append(DeckMaterial(name, *self._moduli[name], joined(parts)))
+                self._deck.materials.append(DeckMaterial(name, *self._moduli[name], own))
 
     def _open_material(self, label: str, block: KeywordBlock) -> None:
-        self._material = block.required("NAME")
+        self._material = block.required("NAME").replace(" ", "")
 
     def _density(self, label: str, block: KeywordBlock) -> None:
         values = {real(row[0]) for row in block.rows()}
@@ -145,7 +153,10 @@ class Properties:
     def _section(self, label: str, block: KeywordBlock) -> None:
         assembly = self._assembly
         cells = assembly.members("ELSET", label, block.required("ELSET"))
-        self._cells[block.parameters.get("MATERIAL", "")].append(cells)
+        name = block.parameters.get("MATERIAL", "").replace(" ", "")
+        self._material_of[cells] = self._numbers.setdefault(name, len(self._numbers))
+        if block.parameters.get("OFFSET", "0").strip("-+0.") and not assembly.has_solids:
+            raise MeshError("its OFFSET would bend the flat mesh. Take it out.")
         kinds = [assembly.raw.blocks[assembly.block_of(cell)][0] for cell in cells[:1].tolist()]
         if block.lines and any(dimension_of(kind) == 2 for kind in kinds):
             layers = list(block.rows())[: None if "COMPOSITE" in block.parameters else 1]

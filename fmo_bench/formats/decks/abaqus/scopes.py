@@ -1,5 +1,6 @@
 """The nodes and elements of an Abaqus file, flat or in parts that instances place."""
 
+import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from fmo_bench.formats.decks.abaqus.keywords import (
     cell_type,
     real,
 )
-from fmo_bench.formats.decks.checks import require_system
+from fmo_bench.formats.decks.checks import require_system, undefined
 from fmo_bench.formats.decks.problem import GLOBAL, CoordinateSystem, SizeLimit, system_along
 from fmo_bench.formats.meshes.raw import MeshError, joined, node_count
 from fmo_bench.model.arrays import Floats, Integers
@@ -56,24 +57,45 @@ class Model:
         """The model's own, then the instances'."""
         self.entries: list[tuple[str, Entry]] = []
         """With the name of the instance that each stands in."""
+        self.definitions: dict[tuple[str, str], tuple[KeywordBlock, bool]] = {}
+        """Amplitudes and orientations by keyword and name, and whether each lies in a part."""
+        self.unknown: list[str] = []
+        self.expands = False
+        """Whether a material could have a thermal strain."""
         self._parts: dict[str, tuple[Scope, list[tuple[str, Entry]]]] = {}
         self._notices: dict[str, None] = {}
         self._enter(self.scopes[""], "", self.entries)
+
+    @property
+    def is_abaqus(self) -> bool:
+        """CalculiX reads no parts, so a deck that has them is for Abaqus."""
+        return len(self.scopes) > 1
+
+    def definition(self, keyword: str, name: str, *parameters: str) -> KeywordBlock:
+        """The block that defines a name, which must have no other parameters than these."""
+        block, in_part = self.definitions.get((keyword, name.replace(" ", "")), (None, False))
+        if block is None or in_part:
+            raise MeshError(f"no *{keyword} outside a part is called {name[:80]!r}. Define one.")
+        if unknown := set(block.parameters) - {"NAME", *parameters}:
+            raise MeshError(f"{min(unknown)[:40]} on *{keyword} is not supported. Take it out.")
+        return block
 
     def _enter(self, scope: Scope, label: str, entries: list[tuple[str, Entry]]) -> None:
         self._scope, self._label, self._entries, self._system = scope, label, entries, GLOBAL
 
     def read(self, block: KeywordBlock) -> None:
         keyword = block.keyword
-        if keyword in GENERATORS or (keyword == "INSTANCE" and block.unknown_parameters()):
-            what = " with ".join(
-                [f"*{keyword}", *(block.unknown_parameters() if keyword == "INSTANCE" else ())]
-            )
-            raise MeshError(
-                f"{what} is not supported. Export a file that lists every node and element."
-            )
-        for name in block.unknown_parameters() if keyword in PARAMETERS else ():
-            self.notice(f"the parameter {name[:40]} of *{keyword} is not known, and is ignored.")
+        unknown = block.unknown_parameters() if keyword in PARAMETERS else []
+        if keyword in GENERATORS or (keyword == "INSTANCE" and unknown):
+            what = " with ".join([f"*{keyword}", *unknown])
+            raise MeshError(f"{what} is not supported. Export every node and element as it is.")
+        self.unknown += [f"the parameter {name[:40]} of *{keyword}" for name in unknown]
+        if keyword in ("EXPANSION", "USER MATERIAL"):
+            zero = re.fullmatch(r"[-+0., ]+", "".join(block.lines)) and keyword == "EXPANSION"
+            self.expands |= not zero
+        if keyword in ("AMPLITUDE", "ORIENTATION"):
+            name = block.parameters.get("NAME", "").replace(" ", "")
+            self.definitions[keyword, name] = block, self._scope is not self.scopes[""]
         if keyword == "PART":
             scope, entries = self._parts[block.required("NAME")] = Scope(), []
             self._enter(scope, "", entries)
@@ -94,9 +116,7 @@ class Model:
         if self._scope is not self.scopes[""]:
             raise MeshError("ends inside a part or instance, so it is cut short. Export it again.")
         if len(self.scopes) == 1 and len(self._parts) > 1:
-            raise MeshError(
-                "holds several parts and no *INSTANCE that places them. Add an assembly."
-            )
+            raise MeshError("holds several parts and no *INSTANCE that places them. Add one.")
         if len(self.scopes) == 1 and self._parts:
             later, self.entries = self.entries, []
             (name,) = self._parts
@@ -110,9 +130,7 @@ class Model:
 
     def _place(self, part_name: str, name: str, placement: KeywordBlock | None) -> None:
         if part_name not in self._parts:
-            raise MeshError(
-                f"the part {part_name!r} is used but not defined. Export the whole model."
-            )
+            raise undefined(f"the part {part_name!r}", "Export the whole model")
         if name in self.scopes:
             raise MeshError(f"two instances are called {name!r}. Rename one.")
         part, entries = self._parts[part_name]

@@ -9,6 +9,7 @@ import numpy as np
 
 from fmo_bench.formats.decks.abaqus.assembly import Assembly, find_name, qualified, with_short_names
 from fmo_bench.formats.decks.abaqus.keywords import KeywordBlock, real
+from fmo_bench.formats.decks.checks import undefined
 from fmo_bench.formats.decks.problem import Face
 from fmo_bench.formats.meshes.raw import MeshError, block_starts, joined
 from fmo_bench.model.arrays import Integers
@@ -19,6 +20,7 @@ from fmo_bench.model.cell_types import (
     dimension_of,
     linear_type,
     node_parents,
+    side_groups,
 )
 
 _FACES = {
@@ -64,9 +66,10 @@ class Surfaces:
                 for corners in [self._corners(cell, second)] if second else self._free(cell):
                     faces.append(self._face(cell, corners))
                     parts.append(self._nodes_on(cell, corners))
-        self._known[name] = NamedSurface(
-            list(dict.fromkeys(faces)), np.setdiff1d(joined(parts), [-1]), weights
-        )
+        if len(set(faces)) < len(faces):
+            assembly.repeating.add(("SURFACE", name))
+        nodes = np.setdiff1d(joined(parts), [-1])
+        self._known[name] = NamedSurface(list(dict.fromkeys(faces)), nodes, weights)
 
     def _name(self, label: str, word: str) -> str | None:
         return find_name(self._known, label, word.removeprefix(f"{self._assembly.name}."))
@@ -76,17 +79,24 @@ class Surfaces:
 
     def named(self, label: str, word: str) -> NamedSurface:
         if (name := self._name(label, word)) is None:
-            raise MeshError(
-                f"the surface {word[:80]!r} is used but not defined. Define it by its faces."
-            )
+            raise undefined(f"the surface {word[:80]!r}", "Define it by its faces")
         self._assembly.model.size_limit.count(len(self._known[name].nodes))
         return self._known[name]
 
-    def loaded_face(self, cell: int, number: str) -> Face:
-        """The face in a label such as P3. A shell has none: its pressure is on the whole of it."""
-        return self._face(
-            cell, self._corners(cell, "SPOS" if self._is_shell(cell) else f"S{number}")
-        )
+    def loaded_face(self, cell: int, number: str, on_edge: bool) -> Face:
+        """The face in a label such as P3. A shell has none: its pressure acts along its normal."""
+        side = "SNEG" if self._is_shell(cell) else f"S{number}"
+        return self._face(cell, self._corners(cell, f"E{number}" if on_edge else side))
+
+    def facet(self, face: Face) -> tuple[str, Integers]:
+        """A facet's type, and its nodes with any middle ones."""
+        kind, nodes = self._cell(face.cell)
+        kind = linear_type(kind) if nodes.min() < 0 else kind
+        for own, local, _ in side_groups(kind, dimension_of(kind) - 1):
+            for row in nodes[local]:
+                if set(row[: corner_count(own)]) == set(face.corners):
+                    return own, row
+        raise MeshError("it acts on the face of a shell. Use the edges, or matching nodes.")
 
     def is_facet(self, face: Face) -> bool:
         return len(face.corners) < corner_count(self._cell(face.cell)[0])
@@ -123,9 +133,9 @@ class Surfaces:
         table, whole = _FACES[linear_type(kind)], tuple(range(corner_count(kind)))
         flat = dimension_of(kind) == 2
         if flat and side in _WHOLE:
-            return whole
+            return whole[::-1] if side[1] == "N" else whole
         if side[0] == "S" and self._is_shell(cell):  # CalculiX counts a shell's two faces first
-            table = [whole, whole, *table]
+            table = [whole[::-1], whole, *table]
         if side[0] not in "SE"[: 1 + flat] or side[1:] not in map(str, range(1, len(table) + 1)):
             raise MeshError(f"a {linear_type(kind)} has no face {side[:20]}. Check the label.")
         return table[int(side[1:]) - 1]
@@ -141,11 +151,8 @@ class Surfaces:
         kind, nodes = self._cell(cell)
         if self._is_shell(cell):
             return [self._corners(cell, "SPOS")]
-        return [
-            own
-            for own in _FACES[linear_type(kind)]
-            if self._uses[frozenset(nodes[list(own)].tolist())] == 1
-        ]
+        faces = _FACES[linear_type(kind)]
+        return [own for own in faces if self._uses[frozenset(nodes[list(own)].tolist())] == 1]
 
     @cached_property
     def _uses(self) -> Counter[frozenset[int]]:

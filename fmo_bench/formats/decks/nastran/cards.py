@@ -37,6 +37,11 @@ class Card:
         """The fields from there on that are not blank."""
         return [text for text in self.fields[index:] if text]
 
+    def require_known(self, count: int, *flags: str) -> None:
+        """Refuse anything but these flags after the first `count` fields."""
+        if unknown := [text for text in self.rest(count) if text not in flags]:
+            raise MeshError(f"its field {unknown[0][:20]!r} is not supported. Take it out.")
+
     def unreadable(self, error: Exception) -> MeshError:
         """The error to raise for one that was met in reading this card."""
         if isinstance(error, MeshError):
@@ -96,9 +101,7 @@ def _in_order(lines: list[str]) -> Iterator[str]:
             waiting = apart.get(marks[run[-1]][1])
             run = waiting.pop(0) if waiting else []
     if orphans := [mark for mark, waiting in apart.items() if waiting]:
-        raise MeshError(
-            f"the continuation {orphans[0][:20]!r} has no parent. Put it after its card."
-        )
+        raise MeshError(f"the continuation {orphans[0][:20]!r} has no parent. Move it to its card.")
 
 
 def _ends(line: str) -> tuple[str, str]:
@@ -121,3 +124,10 @@ def _split(line: str) -> tuple[str, list[str], str]:
     width = 16 if "*" in line[:8] else 8
     data = [line[at : at + width].strip() for at in range(8, 72, width)]
     return line[:8].strip(), data, line[72:80].strip()
+
+
+def by_set(cards: list[Card]) -> dict[int, list[Card]]:
+    groups: dict[int, list[Card]] = {}
+    for card in cards:
+        groups.setdefault(card.whole(0), []).append(card)
+    return groups

@@ -25,6 +25,7 @@ class Grids:
         self._defaults = [0, 0, 0]
         self._cards: dict[int, tuple[Card, int]] = {}
         self._systems = {0: GLOBAL}
+        self.sets: dict[str, Integers] = {}
 
     def read(self, card: Card) -> None:
         if card.name == "GRID":
@@ -53,6 +54,11 @@ class Grids:
 
     def rows(self, words: list[str]) -> Integers:
         return listed(words, self.numbering, strict=True)
+
+    def set_of(self, number: int) -> Integers:
+        if (rows := self.sets.get(f"set {number}")) is None:
+            raise MeshError(f"its GSET names the set {number}, which lists no grid points. Add it.")
+        return np.unique(rows)
 
     def system(self, number: int, depth: int = 0) -> CoordinateSystem:
         if number in self._systems:

@@ -6,11 +6,7 @@ from pathlib import Path
 
 from fmo_bench.formats.decks.checks import deferring, remark_on_stiffeners
 from fmo_bench.formats.decks.nastran.cards import Card, cards
-from fmo_bench.formats.decks.nastran.constraints import (
-    RIGID_CARDS,
-    SUPPORT_CARDS,
-    read_rigid,
-)
+from fmo_bench.formats.decks.nastran.constraints import RIGID_CARDS, SUPPORT_CARDS, read_rigid
 from fmo_bench.formats.decks.nastran.elements import ELEMENT_CARDS, ElementCards
 from fmo_bench.formats.decks.nastran.grids import SYSTEM_CARDS, Grids, listed
 from fmo_bench.formats.decks.nastran.loads import LOAD_CARDS
@@ -27,7 +23,7 @@ _PROBLEM_CARDS = {*SUPPORT_CARDS, *LOAD_CARDS, *RIGID_CARDS, *SYSTEM_CARDS}
 _SKIPPED = re.compile(r"CELAS|CBUSH|CDAMP|CVISC|CMASS|CONM|CONROD")
 _INEXPRESSIBLE = {
     "contact": re.compile(r"CGAP|BCTSET|BCTABL|BCONECT|BCONP|BGSET|CONTACT"),
-    "general constraints": re.compile(
+    "such constraints": re.compile(
         r"RBE1|RBAR1|RROD|RTRPLT|RSPLINE|RSSCON|RJOINT|CWELD|CFAST|TIE$"
     ),
     "such a model": re.compile(r"GENEL|SUPORT|CYJOIN|SEBULK"),
@@ -35,8 +31,12 @@ _INEXPRESSIBLE = {
 # They describe materials, other analyses or the output, or act only where case control says so.
 _HARMLESS = re.compile(
     r"$|P(ARAM|SOLID|LSOLID|SHELL|PLANE|SHEAR|COMP|BAR|BEAM|ROD|TUBE|BEND|ELAS|BUSH|DAMP|VISC|MASS|LOTEL)"
-    r"|MAT|EIG|TAB|NLP|TSTEP|FREQ|DLOAD|[RT]LOAD|DAREA|DELAY|DPHASE|TEMP|MPC|DEFORM|LSEQ|SPOINT"
+    r"|MAT|EIG|TAB|NLP|TSTEP|FREQ|DLOAD|[RT]LOAD|DELAY|DPHASE|TEMP|MPC|DEFORM|LSEQ|SPOINT"
     r"|DESVAR|DRESP|DCON|DV[CGMP]|DOPTPRM|DEQATN|DTABLE|DTPL|DMI|[AQ]SET|OMIT|USET|MDLPRM|ENDDATA"
+    r"|P(GAP|WELD|FAST|BRSECT|BMSECT|CONV|HBDY|AERO|OINT|LPLANE|CONT|ANEL)|[BC]SET|SEQGP|EPOINT|NSM"
+    r"|AE|CAERO|SPLINE|FLFACT|FLUTTER|MKAERO|TRIM|GUST|DIVERG|MON|RAND|TIC|TF$|NOLIN|NL|ITER|DTI"
+    r"|CHBDY|CONV|RAD|VIEW|DSCREEN|DLINK|DDVAL|DSIZE|DSHAPE|DTPG|DOBJREF|TOPVAR|ACMODL|CORD3"
+    r"|BSURF|BCPROP|BCTPAR|BGPARM|BCRPARA|SURF|ECHO|CBARAO|SNORM"
 )
 
 
@@ -51,7 +51,8 @@ def read(path: Path) -> RawMesh:
     deck = empty_deck(SizeLimit(str(path)), len(grids.points), elements.starts[-1])
     raw = RawMesh(grids.points, elements.blocks, numbers=grids.numbers, deck=deck)
     raw.cell_groups = {f"property {each}": cells for each, cells in elements.by_property.items()}
-    for card in (*by_name.pop("SET1", ()), *by_name.pop("SET3", ())):
+    grids.sets = raw.groups
+    for card in (card for name in ("SET", "SET1", "SET3") for card in by_name.pop(name, ())):
         with deferring(deck, set(), card.name):
             deck.size_limit.count(_add_set(card, grids, elements, raw))
     for card in (card for name in sorted(RIGID_CARDS) for card in by_name.pop(name, ())):
@@ -75,9 +76,7 @@ def _sorted_cards(bulk: str, grids: Grids, elements: ElementCards) -> dict[str, 
             elif name in ("GRID", "GRDSET", *SYSTEM_CARDS):
                 grids.read(card)
             elif " " in name and name.split()[0] in ("GRID", *ELEMENT_CARDS):
-                raise MeshError(
-                    f"the line {name!r}... is out of its columns. Use commas, or 8 each."
-                )
+                raise MeshError(f"the line {name!r}... is out of its columns. Use commas.")
             elif _UNREAD.match(name):
                 raise MeshError(f"the card {name!r} is not supported. Export a plain mesh.")
             else:
@@ -89,8 +88,8 @@ def _sorted_cards(bulk: str, grids: Grids, elements: ElementCards) -> dict[str, 
 
 def _add_set(card: Card, grids: Grids, elements: ElementCards, raw: RawMesh) -> int:
     """Add a set as a group, and return its size. A SET1 may list grid points or elements."""
-    name, kind = f"set {card.whole(0)}", card.text(1) if card.name == "SET3" else ""
-    words = [word for word in card.rest(1 + bool(kind)) if word != "SKIN"]
+    name, kind = f"set {card.whole(0)}", card.text(1) if card.name != "SET1" else ""
+    words = [word for word in card.rest(1 + bool(kind)) if word not in ("SKIN", "LIST")]
     found = [
         (groups, listed(words, numbering))
         for groups, numbering, own in (
@@ -106,7 +105,6 @@ def _add_set(card: Card, grids: Grids, elements: ElementCards, raw: RawMesh) -> 
 
 
 def _note_others(names: set[str], deck: DeckProblem, path: Path) -> None:
-    unknown = []
     for name in sorted(names):
         if kinds := [kind for kind, pattern in _INEXPRESSIBLE.items() if pattern.match(name)]:
             deck.note_inexpressible(name, kinds[0])
@@ -116,6 +114,4 @@ def _note_others(names: set[str], deck: DeckProblem, path: Path) -> None:
         elif _SKIPPED.match(name):
             notice("%s: %s elements are skipped, with their stiffness and weight.", path, name)
         elif not _HARMLESS.match(name):
-            unknown.append(name)
-    if unknown:
-        notice("%s: these cards are not known, and are ignored: %s.", path, ", ".join(unknown[:50]))
+            deck.note_unknown(f"the card {name}")

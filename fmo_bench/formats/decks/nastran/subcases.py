@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from fmo_bench.formats.decks.checks import deferring
 from fmo_bench.formats.decks.nastran.cards import Card, number
-from fmo_bench.formats.decks.nastran.constraints import SUPPORT_CARDS, SupportSets
+from fmo_bench.formats.decks.nastran.constraints import SUPPORT_CARDS, SupportSets, read_equations
 from fmo_bench.formats.decks.nastran.elements import ElementCards
 from fmo_bench.formats.decks.nastran.grids import Grids
 from fmo_bench.formats.decks.nastran.loads import LOAD_CARDS, LoadSets
@@ -23,14 +23,22 @@ _COMMANDS = [
     *("K2GG", "CLOAD", "BOLTLD", "PRETENSION", "INREL", "NSM", "PARAM"),
 ]
 INEXPRESSIBLE_COMMANDS = {
-    "MPC": "general constraints",
     "TEMPERATURE": "thermal loads",
     "DEFORM": "prescribed displacements",
     **dict.fromkeys(("BCONTACT", "BCSET", "BGSET"), "contact"),
     **dict.fromkeys(("LOADSET", "P2G", "CLOAD", "BOLTLD", "PRETENSION", "NSM"), "such loads"),
     **dict.fromkeys(("K2GG", "INREL", "SYM", "SYMCOM"), "such a model"),
 }
-_LINE = re.compile(r"\s*([A-Z]\w*)\s*(\([^)]*\))?[\s=,]*(.*)")
+# Titles, requests for output, and what only other analyses read.
+_HARMLESS = re.compile(
+    r"TITL|SUBT|LABE|ECHO|LINE|MAXL|SET|DISP|VECT|VELO|ACCE|STRE|STRA|ELST|STRF|FORC|ELFO|[SM]PCF"
+    r"|OLOA|GP|E[SKD]E|PRES|THER|FLUX|SVEC|SDIS|MEFF|WEIG|GROU|ELSU|NLST|NLPA|NLOU|TSTE|FREQ|OFRE|OTIM"
+    r"|DLOA|SDAM|IC$|RAND|[CF]MET|SMET|STAT|DES|DRSP|DSAP|MODT|RESV|AUTO|SEAL|SUPE|TRIM|AE|GUST|OUTP"
+)
+_FACTORS = ("CP1", "CP2", "CK1", "CK2", "CK3")  # on the loads, and on the stiffness
+_MODAL = ("103", "SEMODES")
+_CONTINUED = re.compile(r"(?m)^([ \t]*SUBS(?:EQ?)?\b(?:.*,[ \t]*\n)+)")
+_LINE = re.compile(r"\s*([A-Z]\w*)\s*(\([^)]*\))?([\s=,]*)(.*)")
 
 
 @dataclass
@@ -47,15 +55,11 @@ class Subcase:
         if "SUBCOM" not in self.own:
             chosen = int(self.commands.get("LOAD", 0))
             return [(1.0, chosen)] if chosen else []
-        factors = [
-            number(text)
-            for text in re.split(r"[\s,]+", self.commands.get("SUBSEQ", "").strip(", "))
-        ]
+        words = re.split(r"[\s,]+", self.commands.get("SUBSEQ", "").strip(", "))
+        factors = list(map(number, words))
         sources = [each for each in earlier if "SUBCOM" not in each.own][-len(factors) :]
         if len(sources) != len(factors) or len({each.commands.get("SPC") for each in sources}) > 1:
-            raise MeshError(
-                "its SUBSEQ does not fit the subcases before it. Combine loads by LOAD."
-            )
+            raise MeshError("its SUBSEQ does not fit the subcases before it. Use a LOAD card.")
         self.commands["SPC"] = sources[0].commands.get("SPC", "0")
         pairs = zip(factors, sources, strict=True)
         return [(factor, chosen) for factor, each in pairs for _, chosen in each.loads([])]
@@ -73,15 +77,16 @@ class CaseControl:
         self._subcases: list[Subcase] = []
         self._above = Subcase("the subcase", {})
         current = parent = self._above
-        control = re.sub(
-            r"(?m)^([ \t]*SUBS(?:EQ?)?\b(?:.*,[ \t]*\n)+)",
-            lambda m: m[1].replace("\n", " "),
-            control,
-        )
-        for written, options, value in (
-            m.groups("") for m in map(_LINE.match, control.split("\n")) if m
-        ):
+        control = _CONTINUED.sub(lambda found: found[1].replace("\n", " "), control)
+        self.unknown: list[str] = []
+        plotting = False
+        for found in filter(None, map(_LINE.match, control.split("\n"))):
+            written, options, sign, value = found.groups("")
             name = _command(written)
+            plotting = not name and (plotting or (written == "OUTPUT" and bool(options)))
+            selects = "=" in sign and value.strip() not in ("ALL", "NONE", "YES", "NO")
+            if selects and not (name or plotting or _HARMLESS.match(written)):
+                self.unknown.append(written)
             if name in ("SUBCASE", "SUBCOM", "SYMCOM", "SYM", "REPCASE", "STEP"):
                 source = parent if name == "STEP" else self._above
                 if name == "STEP" and self._subcases[-1:] == [parent]:
@@ -103,18 +108,15 @@ class CaseControl:
 
     def static_subcases(self, deck: DeckProblem) -> list[Subcase]:
         if not _STATIC_SOLUTIONS.fullmatch(self._solution):
-            deck.remarks.append(f"SOL {self._solution[:20]} is no static solution.")
+            deck.remark(f"SOL {self._solution[:20]} is no static solution.")
             first = (self._subcases or [self._above])[0]
             return [Subcase("the model", {"SPC": first.commands.get("SPC", "0")})]
         static = []
         for each in self._subcases or [self._above]:
-            modal = "METHOD" in (
-                each.commands if self._solution in ("103", "SEMODES") else each.own
-            )
-            if "STAT" not in each.commands.get("ANALYSIS", "STATICS") or (
-                modal and each is not self._above
-            ):
-                deck.remarks.append(f"{each.title} is left out: it is not static.")
+            modal = "METHOD" in (each.commands if self._solution in _MODAL else each.own)
+            analysis = each.commands.get("ANALYSIS") or "STATICS"
+            if "STAT" not in analysis or (modal and each is not self._above):
+                deck.remark(f"{each.title} is left out: it is not static.")
             else:
                 static.append(each)
         return static
@@ -141,13 +143,15 @@ class Subcases:
             [card for name in sorted(names) for card in by_name.get(name, ())]
             for names in (SUPPORT_CARDS, LOAD_CARDS)
         )
-        self._supports = SupportSets(supports, grids, deck)
+        self._grids, self._supports = grids, SupportSets(supports, grids, deck)
         self._loads = LoadSets(loads, grids, elements, deck)
 
     def read(self) -> None:
         deck, control = self._deck, self._control
         given = {card.text(0): card.text(1) for card in self._by_name.get("PARAM", ())}
         given |= control.parameters
+        for name in [*control.unknown, *(f"PARAM {key}" for key in given if key in _FACTORS)]:
+            deck.note_unknown(f"the command {name[:20]}")
         if int(given.get("INREL") or 0):
             deck.note_inexpressible("PARAM INREL", "such a model")
         with deferring(deck, {LOADS}, "a property or material"):
@@ -156,17 +160,30 @@ class Subcases:
         for index, subcase in enumerate(subcases):
             deck.steps.append(step := Step(subcase.title, joined([])))
             for name, kind in INEXPRESSIBLE_COMMANDS.items():
-                if subcase.commands.get(name, "0") not in ("0", "NONE"):
+                chooses = subcase.commands.get(name, "0") not in ("0", "NONE")
+                if chooses and (name != "TEMPERATURE" or self._expands()):
                     deck.note_inexpressible(f"{name} in case control", kind)
             with deferring(deck, {LOADS}, subcase.title):
-                for factor, chosen in subcase.loads(
-                    subcases[:index] if "SUBCOM" in subcase.own else []
-                ):
+                earlier = subcases[:index] if "SUBCOM" in subcase.own else []
+                for factor, chosen in subcase.loads(earlier):
                     self._loads.apply(chosen, factor, step)
             with deferring(deck, {SUPPORTS}, subcase.title):
                 step.held = self._supports.held(int(subcase.commands.get("SPC", 0)))
-        if "MPC" in self._by_name and not any("MPC" in each.commands for each in subcases):
-            deck.note_unsupported(set(), "no subcase selects its MPC cards", "")
+        with deferring(deck, {SUPPORTS, LOADS}, "MPC"):
+            self._read_equations({each.commands.get("MPC", "0") for each in subcases})
+
+    def _read_equations(self, chosen: set[str]) -> None:
+        cards = [*self._by_name.get("MPC", ()), *self._by_name.get("MPCADD", ())]
+        if len(chosen) > 1 or (chosen == {"any"} and len(chosen := {c.text(0) for c in cards}) > 1):
+            raise MeshError("the load cases do not all select the same one set. Make them alike.")
+        if cards and chosen <= {"0"}:
+            self._deck.note_unsupported(set(), "no subcase selects its MPC cards", "")
+        read_equations(cards, set(map(int, chosen)) - {0}, self._grids, self._deck)
+
+    def _expands(self) -> bool:
+        """Whether a temperature could strain anything. Only MAT1's coefficient is looked at."""
+        materials = (c for name, own in self._by_name.items() if name[:3] == "MAT" for c in own)
+        return any(card.name != "MAT1" or card.real(5) for card in materials)
 
     def _implied(self) -> list[Subcase]:
         """The subcases of bulk data alone: its one set of supports, under each set of loads."""
@@ -175,8 +192,8 @@ class Subcases:
             cause = "it has several SPC sets, and no case control that selects one"
             deck.note_unsupported({SUPPORTS}, cause, "Add SPC = before BEGIN BULK")
         if loads:
-            deck.remarks.append("no case control selects a load, so each load set is a load case.")
+            deck.remark("no case control selects a load, so each load set is a load case.")
         common = {"SPC": str(supports[0])} if supports else {}
-        common |= {"MPC": "all"} if "MPC" in self._by_name else {}
+        common |= {"MPC": "any"} if "MPC" in self._by_name else {}
         subcases = [Subcase(f"load set {each}", common | {"LOAD": str(each)}) for each in loads]
         return subcases or [Subcase("the model", common)]
