@@ -364,8 +364,9 @@ class CaseFile(Keys):
 
     @model_validator(mode="after")
     def _check_mass(self) -> Self:
-        if self.vibration is None and "vibration" in self.model_fields_set:
-            raise ValueError("vibration: is empty. Give 'min_frequency', or remove the key.")
+        for key, wanted in (("vibration", "'min_frequency'"), ("thickness", "a number")):
+            if getattr(self, key) is None and key in self.model_fields_set:
+                raise ValueError(f"{key}: is empty. Give {wanted}, or remove the key.")
         needs = ["vibration"] if self.vibration else []
         for index, region in enumerate(self.regions):
             if region.fixed and region.fixed.density:

@@ -70,6 +70,7 @@ def test_young_and_poisson_give_every_family_the_solids_trace(family):
     [
         ({"material": {"young": 1}}, "go together"),
         ({"thickness": 0}, "thickness"),
+        ({"thickness": None}, "thickness: is empty"),
         (bar(3, "linear", thickness=2), "thickness: the mesh is a solid"),
     ],
 )

@@ -127,7 +127,7 @@ MISTAKES = {
     "Did you mean 'young'": region(fixed={"yuong": 1, "poisson": 0}),
     "material.poisson: no elastic": {"material": {"family": "sheet", "young": 1, "poisson": -1}},
     "Give its 'young' and 'poisson'": {"material": {"family": "sheet"}},
-    "go with family: sheet": {"material": {"family": "isotropic", **SOLID}},
+    "go together": {"material": {"family": "isotropic", "young": 1}},
     "material.family: should be 'free'": {"material": {"family": "cubic"}},
     "Use strain: mandel": {"material": {"family": "isotropic"}, "strain": "paper"},
     "pose different problems": {"budget": {"cost": 1}},

@@ -113,7 +113,8 @@ def test_vtu_holds_the_exact_displacement_of_a_bar(tmp_path, mixed_bar, kind):
     for a, b in zip(*np.triu_indices(0 if kind == "solid" else 3), strict=True):
         assert np.array_equal(cells[f"E_{a + 1}{b + 1}"], design[:, a, b])
     # VTK would take either size for a tensor in space, and turn it with the mesh.
-    assert not {values[0].size for values in cells.values()} & {6, 9}
+    tensors = {name for name, values in cells.items() if values[0].size in (6, 9)}
+    assert tensors == {"stress_1"}
     assert cells["trace"] == pytest.approx(np.trace(design, axis1=1, axis2=2))
     assert np.abs(cells["direction_1"][:, 1]) == pytest.approx(1)
     assert cells["stiffness_1"] == pytest.approx(design[:, 1, 1])
