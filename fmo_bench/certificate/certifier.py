@@ -133,15 +133,11 @@ class Certifier:
         """The columns that say how the best design, if there is one, responds to its loads."""
         if self.design is None or self.totals is None:
             return {}
-        tools = (
-            self._operator,
-            self._upper.gram.precondition,
-            self._raw.displacements,
-            self._raw.exact,
-        )
-        return Response(self._standard, *tools).columns(
-            self.design, self.totals.compliances, self.proof
-        )
+        # The kernels know nothing of a rounded SDPA file's defects.
+        small = self._raw.exact and getattr(self.problem.vibration, "defects", None) is None
+        tools = self._operator, self._upper.gram.precondition, self._raw.displacements, small
+        response = Response(self._standard, *tools)
+        return response.columns(self.design, self.totals.compliances, self.proof)
 
     def _raw_compliances(self) -> tuple[Floats, bool]:
         return self._raw.measure(self._raw_design, self._stresses), self._raw.exact

@@ -27,24 +27,20 @@ class Response(NamedTuple):
     solve: Callable[[Floats], Floats | None]
     """A(E)⁻¹f for a design in blocks; None where the problem is too large to factorise."""
     small: bool
-    """Whether it is not."""
+    """Whether `solve` can be used."""
 
     def columns(self, design: Floats, bounds: Floats, proof: Proof) -> dict[str, Any]:
         """For a design of the original problem, with the certified `bounds` on its compliances."""
         problem = self.standard.original
-        if not self.small or (solved := self.solve(self._packed(design))) is None:
+        if self.small and (solved := self.solve(self._packed(design))) is not None:
+            scales = np.sqrt(self.standard.limit_shares)
+            moved = self.standard.in_original_order(solved) * scales[:, None]
+            compliances = np.einsum("jn,jn->j", problem.loads, moved)
+        else:
             works = np.einsum("jn,jn->j", problem.loads, proof.displacements)
             active = (proof.multipliers > ACTIVE * proof.multipliers.max()) & (works > 0)
-            compliances, moved = (
-                bounds,
-                proof.displacements[active] * (bounds / works)[active, None],
-            )
-        else:
-            moved = (
-                self.standard.in_original_order(solved)
-                * np.sqrt(self.standard.limit_shares)[:, None]
-            )
-            compliances = np.einsum("jn,jn->j", problem.loads, moved)
+            moved = proof.displacements[active] * (bounds / works)[active, None]
+            compliances = bounds
         columns: dict[str, Any] = {"load_compliances": json.dumps(compliances.tolist())}
         if (mesh := problem.mesh) is not None and len(moved):
             columns["largest_displacement"] = max(
