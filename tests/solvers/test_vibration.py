@@ -40,7 +40,7 @@ def test_the_separate_models_optimum_lies_within_the_bounds(seed):
 def test_the_references_agree(solver, seed):
     problem = fmo_bench.build(vibration_case(seed)[0])
     ours, theirs = (fmo_bench.solve(problem, name, tol=1e-4) for name in ("interior", solver))
-    assert theirs.gap < 1e-3 and fmo_bench.verify(problem, theirs).holds
+    assert theirs.status == "optimal" and fmo_bench.verify(problem, theirs).holds
     assert theirs.lower_bound <= ours.objective and ours.lower_bound <= theirs.objective
 
 

@@ -26,6 +26,8 @@ except ImportError:
 # SDPA starts from `lambdaStar` times the identity, which should exceed the solution. A step goes
 # `gammaStar` of the way to the boundary.
 FAST, CAREFUL = {"lambdaStar": 10.0, "gammaStar": 0.95}, {"lambdaStar": 100.0, "gammaStar": 0.9}
+# Under a limit on the frequency no design is repaired, so its residuals must be this much smaller.
+UNREPAIRED_SHARE = 1e-4
 
 
 class Sdpa(OutsideSolver):
@@ -55,7 +57,8 @@ class Sdpa(OutsideSolver):
         program = self.program
         options: dict[str, Any] = dict(CAREFUL if careful else FAST)
         options |= {"lambdaStar": self._start} if self._start else {}
-        options |= {"maxIteration": most_steps, "epsilonStar": tol, "epsilonDash": tol}
+        residual = tol if self.problem.vibration is None else UNREPAIRED_SHARE * tol
+        options |= {"maxIteration": most_steps, "epsilonStar": tol, "epsilonDash": residual}
         options |= {"lowerBound": -1e30, "upperBound": 1e30}
         options |= {"numThreads": self.settings.threads, "print": "no"}
         cone = sdpap.SymCone(l=program.signs, s=tuple(program.orders))
