@@ -109,13 +109,13 @@ def loose_limit() -> str:
 
 
 def shmup() -> str:
-    runs, rows = evidence("public").runs, []
+    runs, history, rows = evidence("public").runs, evidence("public").history, []
     runs = runs[runs["group"] == "shmup"]
     for case, own in runs.assign(seconds=total_seconds(runs)).groupby("case"):
         ours, theirs = (own[own["solver"] == name] for name in ("interior", "sdpa"))
         first, seconds = ours.iloc[0], ours["seconds"].median()
         figures = first[["reference_optimum", "lower_bound", "objective"]]
-        backend = theirs["seconds_backend"].median()
+        backend = history.loc[history["run"].isin(theirs["run"]), "seconds_solve"].min()
         times = map(rounded, (seconds, backend, backend / seconds))
         rows.append(
             [f"`{case}`", *(f"{x:.9g}" for x in figures), whole(first["iterations"]), *times]
