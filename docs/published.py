@@ -109,7 +109,8 @@ def loose_limit() -> str:
 
 
 def shmup() -> str:
-    runs, history, rows = evidence("public").runs, evidence("public").history, []
+    runs, rows = evidence("public").runs, []
+    history = load_results(ROOT / "reports" / "published" / "public").history
     runs = runs[runs["group"] == "shmup"]
     for case, own in runs.assign(seconds=total_seconds(runs)).groupby("case"):
         ours, theirs = (own[own["solver"] == name] for name in ("interior", "sdpa"))
