@@ -112,7 +112,7 @@ def shmup() -> str:
     runs, rows = evidence("public").runs, []
     history = load_results(ROOT / "reports" / "published" / "public").history
     runs = runs[runs["group"] == "shmup"]
-    for case, own in runs.assign(seconds=total_seconds(runs)).groupby("case"):
+    for case, own in runs.assign(seconds=runs.apply(total_seconds, axis=1)).groupby("case"):
         ours, theirs = (own[own["solver"] == name] for name in ("interior", "sdpa"))
         first, seconds = ours.iloc[0], ours["seconds"].median()
         figures = first[["reference_optimum", "lower_bound", "objective"]]
