@@ -8,7 +8,7 @@ from typing import Any
 
 from fmo_bench import __version__
 from fmo_bench.benchmark.isolation.task import MAX_STEPS, MAX_THREADS
-from fmo_bench.solvers.registry import BUILT_IN, UNNAMED
+from fmo_bench.support.conventions import UNNAMED
 
 _SOURCE = "a case file, an SDPA file (.dat-s or .dat-s.gz) or a converted case (.npz)"
 
@@ -47,7 +47,9 @@ def _solve(add: Callable[..., Any]) -> None:
         "--solver",
         metavar="NAME",
         default=UNNAMED,
-        help=f"{', '.join(BUILT_IN)}, an installed solver, or FILE.py[:CLASS] "
+        # Spelt out, since `verify` must load nothing of the solvers.
+        help="split, interior, pdhg, cholesky, da-simple, da-weighted, da-penalty, da-restart, "
+        "sdp, clarabel, sdpa, an installed solver, or FILE.py[:CLASS] "
         "(default: split, or interior under a limit on the frequency)",
     )
     add(

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 from fmo_bench.benchmark.isolation.supervisor import started
 from fmo_bench.benchmark.isolation.task import Task, row_version
 from fmo_bench.cli.commands import FAILED, INFEASIBLE, RESULT, read_case, write_outputs
-from fmo_bench.solvers.registry import UNNAMED, check_solver
+from fmo_bench.solvers.registry import check_solver
 from fmo_bench.solving.columns import ROW_COLUMNS, summary, total_seconds
+from fmo_bench.support.conventions import UNNAMED
 from fmo_bench.support.errors import InputError
 from fmo_bench.support.progress import State, progress
 from fmo_bench.support.resources import available_cores

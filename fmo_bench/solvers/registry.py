@@ -43,13 +43,6 @@ _LOADING = threading.RLock()
 Spec = str | Path | type[Solver]
 
 
-class _Unnamed(str):
-    """The default's name, as an object that no name given by a user can be."""
-
-
-UNNAMED: str = _Unnamed("split")
-
-
 def default_solver(features: set[str]) -> str:
     """The solver for a problem with these features, where the user names none."""
     return "split" if features <= set(find_solver("split").problem_features) else "interior"

@@ -29,7 +29,6 @@ from fmo_bench.model.variants import require_sound
 from fmo_bench.solvers.base import Settings, Solver
 from fmo_bench.solvers.options import check_features, check_settings
 from fmo_bench.solvers.registry import (
-    UNNAMED,
     declared_growth,
     default_solver,
     find_solver,
@@ -39,6 +38,7 @@ from fmo_bench.solving.accounting import Clocks, auxiliary_bytes
 from fmo_bench.solving.columns import HISTORY_COLUMNS, NOTE_COLUMNS, ROW_COLUMNS, RUNS_TABLE
 from fmo_bench.solving.result import Result, design_columns, stored_design
 from fmo_bench.solving.stopping import next_checkpoint, refutation, run_status
+from fmo_bench.support.conventions import UNNAMED
 from fmo_bench.support.errors import IllConditionedError, InputError, notice, require_type
 from fmo_bench.support.resources import require_memory
 

@@ -10,3 +10,10 @@ STRAIN_COMPONENTS = {
     2: [(0, 0), (1, 1), (0, 1)],
     3: [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)],
 }
+
+
+class _Unnamed(str):
+    """The default solver's name, as an object that no name given by a user can be."""
+
+
+UNNAMED: str = _Unnamed("split")

@@ -15,9 +15,10 @@ from fmo_bench.benchmark.isolation.task import Task
 from fmo_bench.formats.converted.case import describe_problem, load_problem
 from fmo_bench.formats.designs.npz import write_bare
 from fmo_bench.kernels.simd.jit import on_compiling
-from fmo_bench.solvers.registry import BUILT_IN, UNNAMED, default_solver, find_solver, is_installed
+from fmo_bench.solvers.registry import BUILT_IN, default_solver, find_solver, is_installed
 from fmo_bench.solving.driver import solve
 from fmo_bench.solving.result import Result, stored_design
+from fmo_bench.support.conventions import UNNAMED
 from fmo_bench.support.errors import InputError, TooLargeError, UnsupportedError
 from fmo_bench.support.files import lack_of_room
 from fmo_bench.support.process import announce_compiling
