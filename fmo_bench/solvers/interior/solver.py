@@ -12,13 +12,10 @@ from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import EVERY_FEATURE, FACTORISATION, Settings, Solver
 from fmo_bench.solvers.estimate import estimate
 from fmo_bench.solvers.interior.algebra import Algebra, CoupledSystem
+from fmo_bench.solvers.interior.correctors import corrected
 from fmo_bench.solvers.interior.newton import CentralPath, Newton, Point
 from fmo_bench.solvers.interior.vibration.method import ModalMethod
 
-# The share of the way to the boundary that a step takes.
-STEP_SHARE = 0.9
-# A second corrector is kept unless it shortens the step to less than this share.
-ACCEPTED_SHARE = 0.9
 # Below this complementarity, relative to the objective, or this step, rounding has taken over.
 LEAST_GAP, LEAST_STEP = 1e-13, 1e-6
 
@@ -87,11 +84,7 @@ class StaticMethod:
             min(path.complementarity(point.stepped(length, predictor.change)) / gap, 1.0) ** 2
         )
         mu = centring * gap / path.total_weight
-        corrector = newton.direction(mu, predictor, length)
-        length = min(STEP_SHARE * corrector.longest_step, 1.0)
-        second = newton.direction(mu, corrector, length)
-        if (second_length := min(STEP_SHARE * second.longest_step, 1.0)) >= ACCEPTED_SHARE * length:
-            corrector, length = second, second_length
+        corrector, length = corrected(newton.direction, mu, predictor, length)
         stepped = point.stepped(length, corrector.change)
         if sound := _is_finite(stepped):
             self._point = stepped

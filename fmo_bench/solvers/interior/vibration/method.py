@@ -10,13 +10,11 @@ from fmo_bench.linalg.pencil import STIFFENING, BlockFactor, Modes
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import Settings
+from fmo_bench.solvers.interior.correctors import corrected
 from fmo_bench.solvers.interior.vibration.cones import Pair
 from fmo_bench.solvers.interior.vibration.newton import Direction, Newton
 from fmo_bench.solvers.interior.vibration.path import Path, Point
 
-# The share of the way to the boundary that a step takes. A second corrector is kept unless it
-# shortens the step to less than this share.
-STEP_SHARE = 0.9
 # Below this complementarity, relative to the objective, or this step, rounding has taken over.
 LEAST_GAP, LEAST_STEP = 1e-11, 1e-5
 # The small cone holds the modes whose eigenvalue is below this many times the limit.
@@ -93,7 +91,7 @@ class ModalMethod:
     def _renewed(self, matrices: Matrices, modes: Modes, level: float) -> tuple[Point, Modes, int]:
         """The point with its small cone on the new `modes`, for a limit of `level` on ω².
 
-        Also returns those modes turned to the axes of the price W, the dearest first, and how
+        Also returns those modes turned to the axes of the price W, the largest first, and how
         many of them join the sparse system.
         """
         point, path, (stiffness, mass) = self._point, self._path, matrices
@@ -125,12 +123,7 @@ class ModalMethod:
         if 1 - lowest / self._pencil.eigenvalue > HOLDING_SHORTFALL * gap / abs(point.objective):
             centring = 1.0
         mu = centring * gap / self._path.total_weight(point)
-        corrector = newton.direction(mu, predictor, length)
-        length = min(STEP_SHARE * corrector.longest_step, 1.0)
-        second = newton.direction(mu, corrector, length)
-        if (second_length := min(STEP_SHARE * second.longest_step, 1.0)) >= STEP_SHARE * length:
-            return second, second_length
-        return corrector, length
+        return corrected(newton.direction, mu, predictor, length)
 
     def iterate(self) -> Iterate:
         point = self._point
