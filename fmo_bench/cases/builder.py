@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from fmo_bench.cases.conditions import CaseConditions, reference_rows, selection
-from fmo_bench.cases.formulation import Analysis, with_formulation
+from fmo_bench.cases.factor import Analysis
+from fmo_bench.cases.formulation import with_formulation
 from fmo_bench.cases.materials import Materials
 from fmo_bench.cases.schema import CaseFile, Load, PointMass, Support
 from fmo_bench.fem.discretisation import discretise

@@ -16,7 +16,7 @@ from fmo_bench.support.errors import InputError, as_path, require_type
 from fmo_bench.support.files import require_file
 
 if TYPE_CHECKING:
-    from fmo_bench.cases.formulation import Analysis
+    from fmo_bench.cases.factor import Analysis
     from fmo_bench.model.problem import Problem
 
 _KINDS = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fmo_bench.certificate.iterate import Iterate
+from fmo_bench.certificate.iterate import BlockIterate, Iterate
 from fmo_bench.certificate.response import Response
 from fmo_bench.certificate.upper_bound import Repair, UpperBound, stress_compliances
 from fmo_bench.kernels.blocks import Blocks
@@ -64,8 +64,7 @@ class Certifier:
         self._upper = UpperBound(self._operator, standard.rounding)
         self._repair = Repair(self._upper, self._search, tol)
         self._raw = RawCompliance(self._blocks)
-        self._raw_design, self._stresses = self._blocks.new_design(), self._blocks.new_field()
-        self._strains = self._blocks.new_field()
+        self._raw_design, self._stresses = self._blocks.new_design(), self._blocks.work_field()
 
     def measure_conditioning(self) -> MeasuredGram:
         """Raises `IllConditionedError` for a body that double precision cannot certify."""
@@ -87,27 +86,29 @@ class Certifier:
 
     @np.errstate(all="ignore")
     def examine(self, iterate: Iterate) -> None:
-        """Improve both bounds from a checked iterate in standard form."""
+        """Improve both bounds from a checked iterate in standard form.
+
+        Its stresses stay in the problem's workspace for `raw_figures`, until the solver goes on.
+        """
         blocks, multipliers = self._blocks, iterate.multipliers
-        blocks.pack_design(iterate.design, self._raw_design)
         displacements = self._displacements(iterate)
-        strains = self._operator.strains(displacements, self._strains)
+        field = self._operator.strains(displacements, self._stresses)
         if multipliers is not None:
-            self._raise_bound(strains, displacements, multipliers)
-        if iterate.stresses is None:
-            self._stresses[:] = strains
-            strain_to_stress(blocks.elements, self._raw_design, self._stresses)
+            self._raise_bound(field, displacements, multipliers)
+        if isinstance(iterate, BlockIterate):
+            self._raw_design[:], field[:] = iterate.design, iterate.stresses
         else:
-            blocks.pack_field(iterate.stresses, self._stresses)
-        repaired = self._repair.attempt(
-            self._stresses, multipliers, self.lower_bound, self.objective, work=strains
-        )
+            blocks.pack_design(iterate.design, self._raw_design)
+            if iterate.stresses is None:
+                strain_to_stress(blocks.elements, self._raw_design, field)
+            else:
+                blocks.pack_field(iterate.stresses, field)
+        repaired = self._repair.attempt(field, multipliers, self.lower_bound, self.objective)
         if repaired.design is not None:
             self._keep(repaired.design, repaired.compliances)
         if multipliers is None:
-            self._raise_bound(
-                self._operator.strains(displacements, strains), displacements, repaired.multipliers
-            )
+            strains = self._operator.strains(displacements, blocks.new_field())
+            self._raise_bound(strains, displacements, repaired.multipliers)
 
     @np.errstate(all="ignore")
     def raw_figures(self, measured: bool) -> dict[str, Any]:
@@ -155,7 +156,7 @@ class Certifier:
         strain_to_stress(blocks.elements, design, stresses)
         least = RAW_FLOOR * cost / problem.weights.sum() / problem.k
         allowed = RAW_RESIDUAL * np.sqrt(np.vdot(problem.loads, displacements))
-        residual_term = self._upper.equilibrate(stresses, self._strains, allowed, least)
+        residual_term = self._upper.equilibrate(stresses, allowed, least)
         totals = self._upper.totals(design, stresses, residual_term, least)
         if totals and self._improves(totals):
             self._keep(design, totals.compliances)

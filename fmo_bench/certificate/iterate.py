@@ -44,23 +44,32 @@ class Iterate:
     modes: Floats | None = None
 
 
+class BlockIterate(Iterate):
+    """An answer of one of our solvers, with design and stresses in blocks of either precision.
+
+    They may be the solver's own arrays, so they hold only until it goes on.
+    """
+
+
 def checked(iterate: Iterate, problem: Problem) -> Iterate:
     """The iterate with arrays of the right shapes and layout, and no useless multipliers."""
     m, k, loads = problem.m, problem.k, problem.L
     shapes = {
+        "design": (m, k, k),
         "displacements": (loads, problem.N),
         "multipliers": (loads,),
         "stresses": (loads, m, problem.nig, k),
         "modes": (*np.shape(np.asarray(iterate.modes))[:1], problem.N),
     }
-    given = {
-        name: _array(getattr(iterate, name), shape, name)
-        for name, shape in shapes.items()
-        if getattr(iterate, name) is not None
-    }
+    given: dict[str, Any] = {}
+    for name, shape in shapes.items():
+        values = getattr(iterate, name)
+        if isinstance(iterate, BlockIterate) and name in ("design", "stresses"):
+            given[name] = _finite(values)
+        elif values is not None or name == "design":
+            given[name] = _finite(_array(values, shape, name))
     multipliers = np.maximum(given.pop("multipliers", 0), 0)
-    return Iterate(
-        _array(iterate.design, (m, k, k), "design"),
+    return (BlockIterate if isinstance(iterate, BlockIterate) else Iterate)(
         multipliers=multipliers if multipliers.any() else None,
         objective=iterate.objective,
         **given,
@@ -83,8 +92,12 @@ def standardised(iterate: Iterate, standard: StandardForm) -> Iterate:
 
 
 def _array(values: Any, shape: tuple[int, ...], name: str) -> Floats:
-    """An array that is not finite says nothing: zeros."""
     array = np.require(values, np.float64, ["C", "W"])
     if array.shape != shape:
         raise ValueError(f"the solver's {name} has shape {array.shape}, but must have {shape}")
-    return array if math.isfinite(array.sum()) else np.zeros(shape)
+    return array
+
+
+def _finite(array: Floats) -> Floats:
+    """An array that is not finite says nothing: zeros."""
+    return array if math.isfinite(array.sum()) else np.zeros(array.shape)

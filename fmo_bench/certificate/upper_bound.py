@@ -42,26 +42,28 @@ class UpperBound:
     """Proves the inequality above for given designs and stresses, in standard form."""
 
     def __init__(self, operator: StrainOperator, rounding: float) -> None:
-        """`rounding` is the relative error of the standard form themselves."""
+        """`rounding` is the relative error of the standard form itself."""
         self._operator, self._blocks = operator, operator.blocks
         self.margin = MARGIN + rounding
+        self._ones = self._blocks.zeros() + 1.0
 
     @cached_property
     def gram(self) -> MeasuredGram:
         return measured_gram(self._operator)
 
-    def equilibrate(self, stresses: Floats, work: Floats, allowed: float, least: float) -> float:
+    def equilibrate(self, stresses: Floats, allowed: float, least: float) -> float:
         """Add B(BᵀB)⁻¹r to the stresses until the residual term is below `allowed`; return it.
 
         The term holds for designs with no eigenvalue below `least`. The residual is recomputed
-        from the stresses each time, so a poor solve cannot hide it. `work` is a spare field.
+        from the stresses each time, so a poor solve cannot hide it.
         """
         operator, gram, loads = self._operator, self.gram, self._blocks.problem.loads
         least /= 2  # which `totals` can confirm in rounding
         target, energy = allowed**2 * least, math.inf
         residual = loads - operator.forces(stresses)
         for _ in range(REFINEMENTS):
-            stresses += operator.strains(gram.solve(residual, np.full(len(loads), target)), work)
+            correction = gram.solve(residual, np.full(len(loads), target))
+            operator.add_strains(correction, self._ones, stresses)
             residual = loads - operator.forces(stresses)
             before, energy = energy, float(gram.energy_bounds(residual).max())
             if not target < energy < before / 4:
@@ -84,32 +86,26 @@ class UpperBound:
         if not (within.all() and _is_of_family(blocks, design, slack)):
             return None
         floors = np.maximum(elements.min_eigenvalue - slack, least / 2)
-        if not _is_definite(blocks, _shifted(blocks, design, -floors)):
+        if not _is_definite(blocks, design, -floors):
             return None
-        softened = _shifted(blocks, design, -FACTOR_ROUNDING * traces)
-        roots = np.sqrt(stress_compliances(blocks, softened, stresses)) + residual_term
+        energies = stress_compliances(blocks, design, stresses, -FACTOR_ROUNDING * traces)
+        roots = np.sqrt(energies) + residual_term
         return Totals(blocks.cost(design), roots**2 * (1 + self.margin))
 
 
 def stress_compliances(
-    blocks: Blocks, design: Floats, stresses: Floats, shift: float = 0
+    blocks: Blocks, design: Floats, stresses: Floats, shift: Floats | float = 0
 ) -> Floats:
     """Σ Sᵀ (E + shift I)⁻¹ S of each load; NaN unless every such matrix is positive definite."""
     sums = blocks.per_part(stresses.shape[1])
-    complementary_energy(blocks.elements, design, float(shift), stresses, sums)
+    complementary_energy(blocks.elements, design, blocks.zeros() + shift, stresses, sums)
     return drain(sums)
 
 
-def _shifted(blocks: Blocks, design: Floats, shifts: Floats) -> Floats:
-    shifted = blocks.isotropic(shifts)
-    shifted += design
-    return shifted
-
-
-def _is_definite(blocks: Blocks, design: Floats) -> bool:
+def _is_definite(blocks: Blocks, design: Floats, shifts: Floats) -> bool:
     # LDLᵀ succeeds on definite matrices alone; a field of one zero row is enough to show it.
     sums, row = blocks.per_part(1), blocks.zeros(1, blocks.problem.k)
-    complementary_energy(blocks.elements._replace(nig=1), design, 0.0, row, sums)
+    complementary_energy(blocks.elements._replace(nig=1), design, shifts, row, sums)
     return bool(np.isfinite(sums).all())
 
 
@@ -149,11 +145,10 @@ class Repair:
         multipliers: Floats | None,
         lower: float,
         upper: float | None,
-        work: Floats,
     ) -> Repaired:
         """Put the stresses in equilibrium, in place, and fit a design to them.
 
-        `lower` and `upper` are the bounds on the optimum so far, and `work` is a spare field.
+        `lower` and `upper` are the bounds on the optimum so far.
         """
         problem, form, search = self._problem, self._form, self._search
         expected = upper or max(lower, EXPECTED_SHARE * self._uniform_objective)
@@ -161,7 +156,7 @@ class Repair:
         # This keeps the design definite, at a negligible cost.
         search.set_floor(self._slack, cost / problem.weights.sum() / problem.k)
         allowed, margin = self._slack / 2 * math.sqrt(compliance), 2 * self._upper.margin
-        residual_term = self._upper.equilibrate(stresses, work, allowed, self._least_eigenvalue())
+        residual_term = self._upper.equilibrate(stresses, allowed, self._least_eigenvalue())
         start = _resized(multipliers, np.full(problem.L, cost / compliance / problem.L))
         aim = form.tightened(residual_term, margin)
         if aim is None or form.infeasibility(lower, *self._cost_range):

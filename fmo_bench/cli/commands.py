@@ -13,6 +13,7 @@ from fmo_bench.support.files import write_text, writing
 from fmo_bench.support.progress import progress
 
 if TYPE_CHECKING:
+    from fmo_bench.cases.factor import Analysis
     from fmo_bench.model.problem import Problem
     from fmo_bench.solving.result import Result
 
@@ -108,13 +109,13 @@ def compare(arguments: Namespace) -> int:
     return RESULT if verdict.passed else FAILED
 
 
-def read_case(source: Path, outputs: list[Path]) -> "Problem":
+def read_case(source: Path, outputs: list[Path], analysis: "Analysis | None" = None) -> "Problem":
     """Load a case, and refuse now any output that could not be written afterwards."""
-    from fmo_bench.cases.sources import load, source_files
+    from fmo_bench.cases.sources import load_with, source_files
     from fmo_bench.formats.designs.writers import check_output
 
     with progress(lambda: ("Reading the case", None)):
-        problem = load(source)
+        problem = load_with(source, analysis)
     for output in outputs:
         check_output(problem, output)
         if output.exists() and any(map(output.samefile, source_files(source))):

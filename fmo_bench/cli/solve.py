@@ -8,6 +8,7 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,8 @@ from fmo_bench.support.progress import State, progress
 from fmo_bench.support.resources import available_cores
 
 if TYPE_CHECKING:
+    from fmo_bench.model.arrays import Floats
+    from fmo_bench.model.problem import Problem
     from fmo_bench.solving.result import Result
 
 _EXIT_STATUS = {
@@ -81,13 +84,13 @@ def solve(arguments: Namespace) -> int:
         monitor = _Monitor(task)
         with started(task) as supervisor:
             # Only now, so that this process and the run's load their libraries side by side.
-            described = _convert(arguments, task)
+            described, factor_of = _convert(arguments, task)
             with monitor.catching_signals():
                 with progress(monitor.state):
-                    supervisor.run(monitor.observe)
+                    supervisor.run(monitor.observe, factor_of=factor_of)
                 if (outcome := supervisor.outcome).refused:
                     raise InputError(outcome.row["message"])
-                result = _result(task, outcome.design) if outcome.design else None
+                result = _result(task, outcome.design, outcome.row) if outcome.design else None
                 if result:
                     write_outputs(result, arguments.outputs)
                 for output in () if result else arguments.outputs:
@@ -122,24 +125,38 @@ def _task(arguments: Namespace, folder: str) -> Task:
     )
 
 
-def _convert(arguments: Namespace, task: Task) -> dict[str, Any]:
-    """Write the run's case, and return what is known of its row. The run's peak leaves this out."""
+def _convert(arguments: Namespace, task: Task) -> tuple[dict[str, Any], str | None]:
+    """Write the run's case; return what is known of its row, and the task's `factor_of`.
+
+    The run's peak leaves this out.
+    """
+    import numpy as np
+
     from fmo_bench.formats.converted.case import save_problem
 
-    problem = read_case(arguments.source, arguments.outputs)
+    factor_of = None
+
+    def leave_to_run(problem: "Problem") -> "Floats":
+        nonlocal factor_of
+        factor_of = str(arguments.source)
+        return np.ones(problem.L)
+
+    problem = read_case(arguments.source, arguments.outputs, leave_to_run)
     if arguments.recheck:
         from fmo_bench.certificate.refined_analysis import require_recheckable  # it loads Numba
 
         require_recheckable(problem)
     save_problem(problem, Path(task.problem))
-    return dict.fromkeys(ROW_COLUMNS) | problem.description | {"case": problem.name}
+    row = dict.fromkeys(ROW_COLUMNS) | problem.description | {"case": problem.name}
+    return row | ({"gamma": None} if factor_of else {}), factor_of
 
 
-def _result(task: Task, design: Path) -> "Result":
+def _result(task: Task, design: Path, row: dict[str, Any]) -> "Result":
     from fmo_bench.formats.converted.case import load_problem
     from fmo_bench.solving.result import load_result
 
-    return load_result(design, load_problem(task.problem))
+    problem = load_problem(task.problem)
+    return load_result(design, replace(problem, gamma=row["gamma"] or problem.gamma))
 
 
 def _recheck(result: "Result") -> float | None:

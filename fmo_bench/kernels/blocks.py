@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fmo_bench.kernels.packing import block_shapes, interleave, separate
+from fmo_bench.kernels.packing import BlockShapes, block_shapes, find_runs, interleave, separate
+from fmo_bench.kernels.setup import shared
 from fmo_bench.kernels.simd.jit import SPACING
 from fmo_bench.kernels.simd.lanes import WIDTH, aligned_zeros
 from fmo_bench.kernels.simd.records import Record, register_record
@@ -97,15 +98,13 @@ class Blocks:
         self.entries = problem.k * (problem.k + 1) // 2
         self.rows = problem.nig * problem.k
         self.slots = problem.dofs.shape[1]
-        shapes = block_shapes(problem, self.pack(problem.shape_of), self.parts)
-        dofs = np.ascontiguousarray(self._padded(problem.dofs, -1).transpose(0, 2, 1))
-        consecutive = (dofs == dofs[:, :, :1] + np.arange(WIDTH, dtype=np.int32)).all(axis=2)
+        shapes, dofs, runs = shared(problem, "blocks", self._arrange)
         least = least_eigenvalues(problem)
         family_axes, family_means = _family_tables(problem.family)
         self.elements = (PlaneElements if problem.k == 3 else SolidElements)(
             *shapes,
             dofs=dofs,
-            runs=np.where(consecutive, dofs[:, :, 0], np.int32(-1)),
+            runs=runs,
             weights=self._padded(problem.weights, 0.0),
             min_trace=self.pack(problem.min_trace),
             max_trace=self.pack(problem.max_trace),
@@ -120,7 +119,16 @@ class Blocks:
             field_scratch=self.per_part(self.rows),
             matrix_scratch=aligned_zeros(self.parts, self.rows * self.slots, WIDTH),
         )
-        self.problem_data = self.elements._replace(nodal_scratch=dofs, field_scratch=dofs)
+        self.problem_data = self.elements._replace(
+            nodal_scratch=np.empty(0), field_scratch=np.empty(0)
+        )
+
+    def _arrange(self) -> tuple[BlockShapes, Indices, Indices]:
+        problem = self.problem
+        dofs = np.ascontiguousarray(self._padded(problem.dofs, -1).transpose(0, 2, 1))
+        runs = np.empty(dofs.shape[:2], np.int32)
+        find_runs(dofs, runs)
+        return block_shapes(problem, self.pack(problem.shape_of), self.parts), dofs, runs
 
     def _padded(self, values: Any, fill: Any) -> Any:
         padded = np.empty((self.lanes, *values.shape[1:]), values.dtype)
@@ -128,22 +136,31 @@ class Blocks:
         padded[len(values) :] = fill
         return padded.reshape(self.count, WIDTH, *values.shape[1:])
 
-    def zeros(self, *shape: int) -> Floats:
+    def zeros(self, *shape: int, dtype: Any = np.float64) -> Floats:
         """(block, *shape, lane)."""
-        return aligned_zeros(self.count, *shape, WIDTH)
+        return aligned_zeros(self.count, *shape, WIDTH, dtype=dtype)
 
-    def per_part(self, *shape: int) -> Floats:
+    def workspace(self, name: str, *shape: int) -> Floats:
+        """(block, *shape, lane), which all who work on this problem use in turn.
+
+        So it may hold anything, and keeps nothing from a solver's step to a certificate or back.
+        """
+        return shared(self.problem, (name, shape), lambda: self.zeros(*shape))
+
+    def work_field(self) -> Floats:
+        return self.workspace("field", self.problem.L, self.rows)
+
+    def per_part(self, *shape: int, dtype: Any = np.float64) -> Floats:
         """(part, *shape, lane): each thread's own workspace or running sums, spaced apart."""
-        return aligned_zeros(SPACING * (self.parts - 1) + 1, *shape, WIDTH)
+        return aligned_zeros(SPACING * (self.parts - 1) + 1, *shape, WIDTH, dtype=dtype)
 
     def new_design(self) -> Floats:
         return self.zeros(self.entries)
 
-    def new_axes(self, needed: bool = True) -> Floats:
+    def new_axes(self, needed: bool = True, dtype: Any = np.float64) -> Floats:
         """Room for the eigenvectors that `tracked_eigen` keeps; none in 2-D."""
-        return aligned_zeros(
-            self.count if needed and self.problem.k > 3 else 0, self.problem.k**2, WIDTH
-        )
+        count = self.count if needed and self.problem.k > 3 else 0
+        return aligned_zeros(count, self.problem.k**2, WIDTH, dtype=dtype)
 
     def new_field(self) -> Floats:
         """Room for a stress or a strain of every load."""

@@ -11,25 +11,33 @@ from fmo_bench.kernels.blocks import Elements
 from fmo_bench.kernels.simd.jit import inlined, inner, part_range
 from fmo_bench.kernels.simd.lanes import Lanes, anywhere, larger, splat, sqrt, where
 from fmo_bench.kernels.simd.thread_pool import parallel
-from fmo_bench.kernels.simd.tiles import Tile, as_symmetric, new_square, new_symmetric, new_vector
-from fmo_bench.kernels.small_matrices import TINY, compose, entries, rank_one_eigen, turn_to_axes
+from fmo_bench.kernels.simd.tiles import (
+    Tile,
+    as_symmetric,
+    by_precision,
+    new_square,
+    new_symmetric,
+    new_vector,
+)
+from fmo_bench.kernels.small_matrices import compose, entries, rank_one_eigen, tiny, turn_to_axes
 from fmo_bench.model.arrays import Floats
 
-# Relative to the largest entry: what counts as diagonal, and what is not worth a rotation.
+# Relative to the largest entry: what counts as diagonal.
 CONVERGED = 1e-15
-NEGLIGIBLE = 1e-30
 MAX_SWEEPS = 30
-# How far rounding may take an eigenvector from unit length before the rotations start afresh.
-DRIFT = 1e-13
+# Each in double and in single precision. The first two are relative to the largest entry: what is
+# not worth a rotation, and what keeps that of an equal, uncoupled pair finite. The third is how far
+# rounding may take an eigenvector from unit length before the rotations start afresh.
+NEGLIGIBLE, LEAST_SPREAD, DRIFT = (1e-30, 1e-11), (1e-140, 1e-17), (1e-13, 4e-6)
 
 
 @inlined
 def _annihilate(matrix: Tile, p: int, q: int) -> tuple[Lanes, Lanes]:
     """Diagonalise the 2 × 2 block of rows p and q; return the cosine and sine that do so."""
     off = matrix[p, q]
-    off = where(abs(off) > NEGLIGIBLE, off, 0.0)
+    off = where(abs(off) > by_precision(matrix, *NEGLIGIBLE), off, 0.0)
     half = 0.5 * (matrix[q, q] - matrix[p, p])
-    spread = abs(half) + 1e-140  # keeps the rotation of an equal, uncoupled pair finite
+    spread = abs(half) + by_precision(matrix, *LEAST_SPREAD)
     radius = sqrt(spread * spread + off * off)
     norm = 1.0 / sqrt(2.0 * radius * (spread + radius))
     shift = where(half < 0.0, spread - radius, radius - spread)
@@ -61,18 +69,19 @@ def _rotate_block(matrix: Tile, p: int, q: int, left: tuple, r: int, s: int, rig
 
 
 @inlined
-def _plane_round(matrix: Tile, axes: Tile, turn: int, tolerance: float) -> int:
+def _plane_round(matrix: Tile, axes: Tile, turn: int, tolerance: float, vectors: bool) -> int:
     p, q = turn // 2, (turn + 3) // 2
     if not anywhere(abs(matrix[p, q]) > tolerance):
         return 0
     angle, other = _annihilate(matrix, p, q), 3 - p - q
     matrix[other, p], matrix[other, q] = _rotated(matrix[other, p], matrix[other, q], angle)
-    _rotate_axes(axes, p, q, angle)
+    if vectors:
+        _rotate_axes(axes, p, q, angle)
     return 1
 
 
 @inlined
-def _solid_round(matrix: Tile, axes: Tile, turn: int, tolerance: float) -> int:
+def _solid_round(matrix: Tile, axes: Tile, turn: int, tolerance: float, vectors: bool) -> int:
     """Three rotations of a round-robin order. They are independent, so their roots overlap."""
     last, p, q, r, s = np.intp(5), (turn + 1) % 5, (turn + 4) % 5, (turn + 2) % 5, (turn + 3) % 5
     coupling = larger(larger(abs(matrix[p, q]), abs(matrix[r, s])), abs(matrix[turn, last]))
@@ -83,17 +92,18 @@ def _solid_round(matrix: Tile, axes: Tile, turn: int, tolerance: float) -> int:
     _rotate_block(matrix, turn, last, first, p, q, second)
     _rotate_block(matrix, turn, last, first, r, s, third)
     _rotate_block(matrix, p, q, second, r, s, third)
-    _rotate_axes(axes, turn, last, first)
-    _rotate_axes(axes, p, q, second)
-    _rotate_axes(axes, r, s, third)
+    if vectors:
+        _rotate_axes(axes, turn, last, first)
+        _rotate_axes(axes, p, q, second)
+        _rotate_axes(axes, r, s, third)
     return 3
 
 
 @inner
-def _diagonalise(source: Tile, values: Tile, axes: Tile, tolerance: float) -> int:
-    """Rotate `axes` along with `source`, which is given in their basis."""
+def _diagonalise(source: Tile, values: Tile, axes: Tile, tolerance: float, vectors: bool) -> int:
+    """With `vectors`, rotate `axes` along with `source`, which is given in their basis."""
     k = len(source)
-    matrix, size = new_symmetric(source), splat(TINY)
+    matrix, size = new_symmetric(source), splat(tiny(source))
     for entry in range(entries(source)):
         size = larger(size, abs(source[entry]))
     shrink = 1.0 / size
@@ -104,9 +114,9 @@ def _diagonalise(source: Tile, values: Tile, axes: Tile, tolerance: float) -> in
         before = rotations
         for turn in range(3 if k == 3 else 5):
             if k == 3:
-                rotations += _plane_round(matrix, axes, turn, tolerance)
+                rotations += _plane_round(matrix, axes, turn, tolerance, vectors)
             else:
-                rotations += _solid_round(matrix, axes, turn, tolerance)
+                rotations += _solid_round(matrix, axes, turn, tolerance, vectors)
         if rotations == before:
             break
     for a in range(k):
@@ -125,7 +135,7 @@ def _reset(vectors: Tile) -> None:
 def eigen(source: Tile, values: Tile, vectors: Tile) -> int:
     """Eigenvalues and, as rows, eigenvectors; returns the rotations that it took."""
     _reset(vectors)
-    return _diagonalise(source, values, vectors, np.float64(CONVERGED))
+    return _diagonalise(source, values, vectors, np.float64(CONVERGED), np.bool_(True))
 
 
 @inlined
@@ -138,12 +148,13 @@ def tracked_eigen(source: Tile, values: Tile, vectors: Tile, tolerance: float) -
     for a in range(len(source) if len(source) > 3 else 0):
         error += vectors[0, a] * vectors[0, a]
     turned = new_symmetric(source)
-    if anywhere(where(abs(error) < DRIFT, 0.0, 1.0) > 0.0):  # NaN starts afresh too
+    sound = abs(error) < by_precision(vectors, *DRIFT)
+    if anywhere(where(sound, 0.0, 1.0) > 0.0):  # NaN starts afresh too
         _reset(vectors)
         turned = source
     else:
         turn_to_axes(source, vectors, turned)
-    return _diagonalise(turned, values, vectors, tolerance)
+    return _diagonalise(turned, values, vectors, tolerance, np.bool_(True))
 
 
 def eigen_flops(k: int, matrices: float, rotations: float, tracked: bool = False) -> float:
@@ -176,9 +187,15 @@ def _closed_form(elements: Elements, matrix: Tile, values: Tile, axes: Tile) -> 
 
 
 @inlined
-def family_eigen(elements: Elements, moment: Tile, values: Tile, axes: Tile) -> int:
-    """`eigen` of the projection on the family's span of a moment of all loads' fields."""
-    return 0 if _closed_form(elements, moment, values, axes) else eigen(moment, values, axes)
+def family_eigen(elements: Elements, moment: Tile, values: Tile, axes: Tile, vectors: bool) -> int:
+    """`eigen` of the projection on the family's span of a moment of all loads' fields.
+
+    Without `vectors` it takes half the work, and leaves anything in `axes`.
+    """
+    if _closed_form(elements, moment, values, axes):
+        return 0
+    _reset(axes)
+    return _diagonalise(moment, values, axes, np.float64(CONVERGED), vectors)
 
 
 @inlined

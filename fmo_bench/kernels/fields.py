@@ -17,7 +17,7 @@ from fmo_bench.kernels.simd.tiles import (
     store,
 )
 from fmo_bench.kernels.small_matrices import entries, inner_product, multiply_rows, second_moment
-from fmo_bench.model.arrays import Floats
+from fmo_bench.model.arrays import Floats, read_only
 
 
 @parallel
@@ -41,9 +41,12 @@ def strain_to_stress(elements: Elements, design: Floats, field: Floats, part: in
 
 @parallel
 def complementary_energy(
-    elements: Elements, design: Floats, shift: float, field: Floats, sums: Floats, part: int
+    elements: Elements, design: Floats, shifts: Floats, field: Floats, sums: Floats, part: int
 ) -> None:
-    """Add Σ Sᵀ (E + shift I)⁻¹ S to each load's sum by LDLᵀ; NaN unless that is definite."""
+    """Add Σ Sᵀ (E + shift I)⁻¹ S to each load's sum by LDLᵀ; NaN unless that is definite.
+
+    `shifts` is (block, lane).
+    """
     factor, inverse, solved = new_symmetric(elements), new_vector(elements), new_vector(elements)
     k, energies = len(factor), as_rows(elements, sums[part_row(part)])
     for block in range(*part_range(len(design), part, elements.parts)):
@@ -51,7 +54,9 @@ def complementary_energy(
         for entry in range(entries(factor)):
             factor[entry] = tensor[entry]
         for a in range(k):
-            pivot = factor[a, a] + shift
+            factor[a, a] += load(shifts[block], 0)
+        for a in range(k):
+            pivot = factor[a, a]
             inverse[a] = where(pivot > 0.0, 1.0 / pivot, np.nan)
             for b in range(a + 1, k):
                 for c in range(b, k):
@@ -89,6 +94,19 @@ def least_eigenvalues(elements: Elements, matrices: Floats, least: Floats, part:
         for a in range(1, len(values)):
             values[0] = smaller(values[0], values[a])
         store(least[block], 0, values[0])
+
+
+@parallel
+def _add_multiple(x: Floats, factor: float, y: Floats, out: Floats, parts: int, part: int) -> None:
+    first, last = part_range(len(out), part, parts)
+    for n in range(np.uintp(first), np.uintp(last)):
+        out[n] = x[n] + factor * y[n]
+
+
+def add_multiple(x: Floats, factor: float, y: Floats, out: Floats, parts: int) -> Floats:
+    """Fill `out` with x + factor · y, and return it. Each may have either precision."""
+    _add_multiple(read_only(x).ravel(), factor, read_only(y).ravel(), out.reshape(-1), parts)
+    return out
 
 
 @parallel

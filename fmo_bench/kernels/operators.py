@@ -6,12 +6,15 @@ import numpy as np
 
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.fields import strain_to_stress
+from fmo_bench.kernels.setup import shared
 from fmo_bench.kernels.simd.lanes import WIDTH
-from fmo_bench.kernels.strain import collect, partition_unknowns, scatter_field, strain_field
+from fmo_bench.kernels.strain import apply_strain, collect, partition_unknowns
 from fmo_bench.model.arrays import Floats
 from fmo_bench.support.resources import require_memory
 
 USE_SPARSE = "use the sparse algebra or a coarser mesh"
+# For the stages of `apply_strain` that are left out.
+_NO_ROWS, _NO_BUFFERS, _NO_FIELD = (np.empty((0,) * axes) for axes in (2, 3, 4))
 
 
 class StrainOperator:
@@ -26,7 +29,9 @@ class StrainOperator:
         self.blocks = blocks
         self.elements = blocks.elements
         self.buffers = np.zeros((blocks.parts, problem.L, problem.N + 1))
-        self.partition = partition_unknowns(blocks)
+        self.partition = shared(
+            problem, ("chunks", blocks.parts), lambda: partition_unknowns(blocks)
+        )
         # By gradients, a slot meets one row for each axis instead of all k.
         rows = np.where(blocks.elements.compact >= 0, problem.dimension, problem.k).mean()
         self.product_flops = 2.0 * problem.L * problem.m * problem.nig * rows * blocks.slots
@@ -40,13 +45,18 @@ class StrainOperator:
 
     def strains(self, x: Floats, field: Floats) -> Floats:
         """Fill `field` with B x for displacements x of shape (L, N), and return it."""
-        strain_field(self.elements, self.source(x), field)
+        apply_strain(self.elements, self.source(x), _NO_ROWS, field, _NO_BUFFERS)
+        return field
+
+    def add_strains(self, x: Floats, factors: Floats, field: Floats) -> Floats:
+        """Add B x to `field`, times each element's entry of `factors` (block, lane); return it."""
+        apply_strain(self.elements, self.source(x), factors, field, _NO_BUFFERS)
         return field
 
     def forces(self, field: Floats) -> Floats:
         """(L, N): Bᵀ of a field of stresses."""
         forces = np.empty_like(self.blocks.problem.loads)
-        scatter_field(self.elements, field, self.buffers)
+        apply_strain(self.elements, _NO_ROWS, _NO_ROWS, field, self.buffers)
         self.collect(forces)
         return forces
 
@@ -55,16 +65,18 @@ class StrainOperator:
 
         It rounds far less than a product with the assembled matrix does.
         """
-        blocks = self.blocks
-        field = blocks.zeros(1, blocks.rows)
+        blocks, elements = self.blocks, self.blocks.elements
         buffers = np.zeros((blocks.parts, 1, blocks.problem.N + 1))
+        field = _NO_FIELD if design is None else blocks.zeros(1, blocks.rows)
 
         def product(x: Floats) -> Floats:
             forces = np.empty((1, len(x)))
-            strain_field(blocks.elements, x[None], field)
-            if design is not None:
-                strain_to_stress(blocks.elements, design, field)
-            scatter_field(blocks.elements, field, buffers)
+            if design is None:
+                apply_strain(elements, x[None], _NO_ROWS, field, buffers)
+            else:
+                apply_strain(elements, x[None], _NO_ROWS, field, _NO_BUFFERS)
+                strain_to_stress(elements, design, field)
+                apply_strain(elements, _NO_ROWS, _NO_ROWS, field, buffers)
             collect(buffers, self.partition, forces)
             return forces[0]
 

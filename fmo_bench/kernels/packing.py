@@ -6,7 +6,6 @@ or a rigid body is kept whole.
 """
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -28,6 +27,17 @@ def mark_gradient_shapes(
         for entry in range(len(local)):
             fits &= local[entry] == factors[entry] * local[np.uintp(sources[entry])]
         marks[shape] = fits
+
+
+@kernel
+def find_runs(dofs: Indices, runs: Indices) -> None:
+    """runs[block, slot] = the first of the lanes' unknowns if they are consecutive, or else −1."""
+    for block in range(len(dofs)):
+        for slot in range(dofs.shape[1]):
+            own, consecutive = dofs[block, slot], True
+            for lane in range(WIDTH):
+                consecutive &= own[lane] == own[0] + lane
+            runs[block, slot] = own[0] if consecutive else -1
 
 
 @parallel
@@ -81,18 +91,8 @@ class BlockShapes(NamedTuple):
     shear: float
 
 
-# On an irregular mesh these are large, so solver and certificate share them.
-_BUILT: WeakKeyDictionary[Problem, BlockShapes] = WeakKeyDictionary()
-
-
 def block_shapes(problem: Problem, shape_of: Indices, parts: int) -> BlockShapes:
-    """The elements' B in blocks, made once for each problem. `shape_of` is (block, lane)."""
-    if problem not in _BUILT:
-        _BUILT[problem] = _arrange(problem, shape_of, parts)
-    return _BUILT[problem]
-
-
-def _arrange(problem: Problem, shape_of: Indices, parts: int) -> BlockShapes:
+    """The elements' B in blocks. `shape_of` is (block, lane)."""
     shapes, shear = problem.shapes.reshape(len(problem.shapes), -1), SHEAR_FACTORS[problem.strain]
     places, sources, factors = _gradient_pattern(problem, shear)
     marks = np.empty(len(shapes), dtype=bool)

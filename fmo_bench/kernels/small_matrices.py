@@ -2,9 +2,15 @@
 
 from fmo_bench.kernels.simd.jit import inlined, inner
 from fmo_bench.kernels.simd.lanes import Lanes, larger, smaller, splat, sqrt, where
-from fmo_bench.kernels.simd.tiles import Tile, new_symmetric, new_vector
+from fmo_bench.kernels.simd.tiles import Tile, by_precision, new_symmetric, new_vector
 
 TINY = 1e-300
+
+
+@inlined
+def tiny(like: Tile) -> float:
+    """A positive number near the least that the tile's precision holds."""
+    return by_precision(like, TINY, 1e-36)
 
 
 @inlined
@@ -109,9 +115,9 @@ def turn_to_axes(moment: Tile, axes: Tile, turned: Tile) -> None:
 @inner
 def rank_one_eigen(matrix: Tile, values: Tile, axes: Tile) -> None:
     """The eigenvalues and axes of z zᵀ, by the Householder reflection that takes e₁ to ±z/‖z‖."""
-    k, along, largest = len(matrix), new_vector(matrix), splat(TINY)
+    k, along, largest = len(matrix), new_vector(matrix), splat(tiny(matrix))
     for a in range(k):
-        along[a] = 0.0 if a else TINY
+        along[a] = 0.0 if a else tiny(matrix)
     for column in range(k):  # the largest is the most accurate multiple of z
         better = matrix[column, column] > largest
         largest = where(better, matrix[column, column], largest)

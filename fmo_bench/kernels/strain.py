@@ -42,9 +42,13 @@ def partition_unknowns(blocks: Blocks) -> Partition:
     touched = np.ones((parts, len(bounds) - 1), dtype=bool)
     if parts > 1:
         cuts = [blocks.count * part // parts for part in range(1, parts)]
-        for row, dofs in zip(touched, np.split(blocks.elements.dofs, cuts), strict=True):
+        shares = (np.split(each, cuts) for each in (blocks.elements.dofs, blocks.elements.runs))
+        for row, dofs, runs in zip(touched, *shares, strict=True):
+            # A run is shorter than a chunk, so its ends are enough.
+            ends = runs[runs >= 0]
+            listed = np.concatenate([ends, ends + WIDTH - 1, dofs[runs < 0].ravel()])
             # Shifted by one, so that the fixed unknowns' −1 falls before the first chunk.
-            row[:] = np.bincount(dofs.ravel() // CHUNK + 1, minlength=len(bounds))[1:] > 0
+            row[:] = np.bincount(listed // CHUNK + 1, minlength=len(bounds))[1:] > 0
     # Where several threads touch a chunk, they take turns to own one.
     turns = np.arange(touched.shape[1]) % np.maximum(touched.sum(axis=0), 1)
     owners = (touched.cumsum(axis=0) > turns).argmax(axis=0).astype(np.int32)
@@ -226,17 +230,22 @@ def collect(buffers: Floats, partition: Partition, forces: Floats) -> None:
 
 
 @parallel
-def strain_field(elements: Elements, source: Floats, field: Floats, part: int) -> None:
-    """field = B x for each load's row x of `source`."""
-    for block in range(*part_range(len(field), part, elements.parts)):
-        for j in range(len(source)):
-            gather_strain(elements, part, block, source[j], as_rows(elements, field[block, j]))
+def apply_strain(
+    elements: Elements, source: Floats, factors: Floats, field: Floats, buffers: Floats, part: int
+) -> None:
+    """One pass with B, with Bᵀ or with both, for each load. An empty array leaves its stage out.
 
-
-@parallel
-def scatter_field(elements: Elements, field: Floats, buffers: Floats, part: int) -> None:
-    """Add Bᵀ field to the threads' buffers."""
-    for block in range(*part_range(len(field), part, elements.parts)):
-        for j in range(field.shape[1]):
-            stress = as_rows(elements, field[block, j])
-            scatter_forces(elements, part, block, stress, buffers[0 if elements.dense else part, j])
+    First field = B x, for the load's row x of `source`. With `factors` (block, lane), that multiple
+    of B x is added to the field instead. Then Bᵀ field is added to the threads' `buffers`.
+    """
+    scratch = as_rows(elements, elements.field_scratch[part_row(part)])
+    for block in range(*part_range(len(elements.dofs), part, elements.parts)):
+        for j in range(len(source) or field.shape[1]):
+            rows = as_rows(elements, field[block, j]) if len(field) else scratch
+            if len(source):
+                gather_strain(elements, part, block, source[j], scratch if len(factors) else rows)
+            for row in range(field.shape[2] if len(factors) else 0):
+                rows[row] += load(factors[block], 0) * scratch[row]
+            if len(buffers):
+                buffer = buffers[0 if elements.dense else part, j]
+                scatter_forces(elements, part, block, rows, buffer)

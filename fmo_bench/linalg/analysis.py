@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fmo_bench.kernels.blocks import Blocks, useful_threads
 from fmo_bench.kernels.fields import strain_to_stress
 from fmo_bench.kernels.operators import StrainOperator
+from fmo_bench.kernels.setup import accept_setup, offer_setup, shared
 from fmo_bench.kernels.simd.thread_pool import thread_counts
 from fmo_bench.linalg.conditioning import MeasuredGram, ill_conditioned, measure_gram
 from fmo_bench.linalg.conjugate_gradients import ConjugateGradients
@@ -42,17 +44,22 @@ NOTEWORTHY = 1e-4
 
 def measured_gram(operator: StrainOperator) -> MeasuredGram:
     """The problem's solver for BᵀB once it has been measured, or a factor if it proves too poor."""
-    problem, product = operator.blocks.problem, operator.product()
+    blocks, product = operator.blocks, operator.product()
+
+    def measure(usual: GramSolver) -> tuple | None:
+        for solver, most_steps in _candidates(blocks, usual):
+            measured = measure_gram(blocks.problem, product, one_by_one(solver), most_steps)
+            if measured is not None:  # the product refers to the problem, so it is not kept
+                return measured._replace(assembled_solve=solver.solve)[1:]
+        return None
+
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-        for solver, most_steps in _candidates(operator.blocks):
-            measured = measure_gram(problem, product, one_by_one(solver), most_steps)
-            if measured is not None:
-                return measured._replace(assembled_solve=solver.solve)
-    raise ill_conditioned(problem, "no solve with its stiffness matrix converges")
+        if found := shared(blocks.problem, "measurement", partial(measure, gram_solver(blocks))):
+            return MeasuredGram(product, *found)
+    raise ill_conditioned(blocks.problem, "no solve with its stiffness matrix converges")
 
 
-def _candidates(blocks: Blocks) -> Iterator[tuple[GramSolver, int]]:
-    usual = gram_solver(blocks)
+def _candidates(blocks: Blocks, usual: GramSolver) -> Iterator[tuple[GramSolver, int]]:
     yield usual, FEW_STEPS
     # Stretched cells can defeat multigrid on a body that a factorisation takes with ease.
     if not isinstance(usual, DirectSolver):
@@ -63,13 +70,18 @@ def _candidates(blocks: Blocks) -> Iterator[tuple[GramSolver, int]]:
     yield usual, MANY_STEPS
 
 
-def unit_compliances(standard: Problem) -> Floats:
-    """f_jᵀ (BᵀB)⁻¹ f_j to 1e-6: each load's compliance under E = I. It uses every core."""
-    threads = useful_threads(standard, available_cores())
-    with thread_counts(threads, 1):
-        # On a copy of the problem, so that the hierarchy is freed with it.
-        operator = StrainOperator(Blocks(replace(standard), threads))
-        return measured_gram(operator).compliances(standard)
+def unit_compliances(standard: Problem, threads: int | None = None) -> Floats:
+    """f_jᵀ (BᵀB)⁻¹ f_j to 1e-6: each load's compliance under E = I.
+
+    It uses every core. Given the `threads` of a run that follows, it offers that run its setup.
+    """
+    parts = useful_threads(standard, threads or available_cores())
+    own = replace(standard)  # a copy, so that what is built for it is freed with it
+    with thread_counts(parts, 1):
+        compliances = measured_gram(StrainOperator(Blocks(own, parts))).compliances(own)
+    if threads:
+        offer_setup(own)
+    return compliances
 
 
 def solving_form(problem: Problem, renumber: bool = True, solves: bool = True) -> StandardForm:
@@ -80,6 +92,7 @@ def solving_form(problem: Problem, renumber: bool = True, solves: bool = True) -
     """
     numbering = local_numbering(problem) if renumber else None
     standard = StandardForm(problem, numbering=numbering)
+    accept_setup(standard.problem)
     if problem.fixed is None or not solves:
         return standard
     trial, form = standard.problem, standard.problem.form
@@ -176,9 +189,9 @@ def design_stresses(problem: Problem, design: Floats, displacements: Floats) -> 
     # Only B and f count here, so any problem passes for one in standard form.
     bare = replace(problem, family=FREE, fixed=None, limit_shares=None)
     blocks = Blocks(bare)
-    operator, work = StrainOperator(blocks), blocks.new_field()
+    operator = StrainOperator(blocks)
     stresses = operator.strains(displacements, blocks.new_field())
     strain_to_stress(blocks.elements, blocks.pack_design(design), stresses)
     residuals = bare.loads - operator.forces(stresses)
-    stresses += operator.strains(solve_relative(gram_solver(blocks), residuals, 1e-6)[0], work)
-    return blocks.unpack_field(stresses)
+    correction, _ = solve_relative(gram_solver(blocks), residuals, 1e-6)
+    return blocks.unpack_field(operator.add_strains(correction, blocks.zeros() + 1.0, stresses))

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from fmo_bench.kernels.simd.jit import kernel
 from fmo_bench.linalg.ordering import cvxopt, minimum_degree, to_cvxopt
+from fmo_bench.linalg.triangular import Supernodes, as_supernodes, substitute
 from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.renumbering import ranks
 from fmo_bench.support.resources import require_memory
@@ -16,8 +17,11 @@ from fmo_bench.support.resources import require_memory
 SHIFTS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
 # Operations per entry of the factor above which dense supernodes speed up the solves too.
 SUPERNODAL_DENSITY = 90
+# A larger factor stays with CHOLMOD: its supernodes are large, and a copy takes much memory.
+MOST_COPIED_ENTRIES = 5e6
 # CHOLMOD's options belong to the whole process.
 _OPTIONS_LOCK = threading.Lock()
+_PERMUTE = 7  # the system that cvxopt's `solve` numbers so: x = P b
 
 
 class SymbolicFactor:
@@ -56,7 +60,7 @@ class SparseCholesky:
         size = 12 * symbolic.entries + 60 * symbolic.lower.nnz
         require_memory(size, "the sparse Cholesky factor", "use the solver split")
         self._order, self._rank = symbolic.order, symbolic.rank
-        self._diagonal = symbolic.lower.indptr[:-1]
+        self._diagonal, self._supernodal = symbolic.lower.indptr[:-1], supernodal
         self._matrix = to_cvxopt(symbolic.lower)
         self.factor_flops = symbolic.flops
         self.solve_flops = 4 * symbolic.entries
@@ -87,13 +91,37 @@ class SparseCholesky:
         cvxopt.cholmod.solve(self._factor, columns)
         return np.asarray(columns).T.take(self._rank, axis=1)
 
+    def surrender(self) -> tuple[Indices, Supernodes]:
+        """The order of elimination and a copy of the factor. CHOLMOD gives up its own for it."""
+        places = cvxopt.matrix(self._order.astype(float))
+        cvxopt.cholmod.solve(self._factor, places, sys=_PERMUTE)  # it has refined our order
+        parts = cvxopt.cholmod.getfactor(self._factor).CCS
+        starts, rows, values = (np.asarray(part).ravel() for part in parts)
+        order = np.asarray(places).ravel().astype(np.int32)
+        return order, as_supernodes(starts, rows, values.copy(), unit=not self._supernodal)
 
-def factorised(symbolic: SymbolicFactor) -> SparseCholesky:
+
+class FixedCholesky:
+    """A factor that keeps its values, and so can be laid out for quick solves."""
+
+    def __init__(self, made: SparseCholesky) -> None:
+        self.factor_flops, self.solve_flops = made.factor_flops, made.solve_flops
+        self._order, self._supernodes = made.surrender()
+        self._rank = ranks(self._order)
+
+    def solve(self, right_sides: Floats) -> Floats:
+        """Solve for each row."""
+        sides = right_sides.take(self._order, axis=1)
+        substitute(self._supernodes, sides, np.empty(len(self._order)))
+        return sides.take(self._rank, axis=1)
+
+
+def factorised(symbolic: SymbolicFactor) -> SparseCholesky | FixedCholesky:
     """The factor of the very matrix that was analysed."""
     supernodal = symbolic.flops > SUPERNODAL_DENSITY * symbolic.entries
     factor = SparseCholesky(symbolic, supernodal)
     factor.factorise(symbolic.lower.data)
-    return factor
+    return FixedCholesky(factor) if symbolic.entries <= MOST_COPIED_ENTRIES else factor
 
 
 @kernel

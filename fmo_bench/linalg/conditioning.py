@@ -30,6 +30,7 @@ MOST_STEPS, REFINEMENTS = 300, 6
 SOUGHT_ERROR, ACCEPTED_ERROR = 1e-10, 1e-6
 # Ratios that make a length, or the size of a cell, the likely cause of bad conditioning.
 SLENDER, UNEVEN = 300, 1e4
+_CHUNK = 4096  # elements
 
 
 class MeasuredGram(NamedTuple):
@@ -140,8 +141,11 @@ def measured_superlu(problem: Problem) -> MeasuredGram | None:
 
 def _gram_diagonal(problem: Problem) -> Floats:
     squares = np.einsum("dlks,dlks->ds", problem.shapes, problem.shapes)
-    sums = np.bincount(problem.dofs.ravel() + 1, squares[problem.shape_of].ravel(), problem.N + 1)
-    return np.asarray(sums[1:], float)
+    sums = np.zeros(problem.N + 1)  # the last is for the −1 of fixed unknowns
+    for first in range(0, problem.m, _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        np.add.at(sums, problem.dofs[chunk].ravel(), squares[problem.shape_of[chunk]].ravel())
+    return sums[:-1]
 
 
 def ill_conditioned(problem: Problem, symptom: str) -> IllConditionedError:

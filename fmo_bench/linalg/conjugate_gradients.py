@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg.blas import daxpy
 
 from fmo_bench.model.arrays import Floats
 
@@ -45,9 +46,8 @@ class ConjugateGradients:
         if not (curvature := float(self._direction @ change)) > 0:
             return False
         self._lengths.append(self.energy / curvature)
-        self.solution += self._lengths[-1] * self._direction
-        change *= self._lengths[-1]
-        self.residual -= change
+        self.solution = daxpy(self._direction, self.solution, a=self._lengths[-1])
+        self.residual = daxpy(change, self.residual, a=-self._lengths[-1])
         self._update_direction()
         return True
 

@@ -8,12 +8,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import cache, partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 
 from fmo_bench.kernels.blocks import Blocks
+from fmo_bench.kernels.setup import shared
 from fmo_bench.linalg.assembly import gram_flops, gram_matrix, stencil_gram
 from fmo_bench.linalg.cholesky import SymbolicFactor, factorised
 from fmo_bench.linalg.condensation import SchurComplement
@@ -31,9 +31,10 @@ from fmo_bench.linalg.ordering import dissection, first_cut, mesh_order
 from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
-from fmo_bench.model.renumbering import element_centres
+from fmo_bench.model.renumbering import element_centres, numbering_by_node, ranks, renumbered
 
 MAX_ITERATIONS = 300
+BOX_STEPS = 200.0
 
 
 class Preconditioner(ABC):
@@ -45,6 +46,10 @@ class Preconditioner(ABC):
     """Of `precondition`, for one right side."""
     rescaling_steps: float
     """The solver's steps that repay setting it up anew for another scaling of the elements."""
+    unscaled_steps = 0.0
+    """The steps after which a first scaling repays a dearer solve."""
+    takes_single = False
+    """Whether `precondition` may be given single precision, and is then quicker."""
 
     @abstractmethod
     def precondition(self, right_sides: Floats) -> Floats:
@@ -93,8 +98,9 @@ class MultigridSolver(GramSolver):
         finest_degree: int = SMOOTHING_DEGREE,
     ) -> None:
         self.name = name
-        # With weights no rows repeat, and the cycle on a box loses more than the steps gain.
-        self.rescaling_steps = math.inf if isinstance(matrix, StencilMatrix) else 200.0
+        self.takes_single, self.rescaling_steps = isinstance(matrix, StencilMatrix), 200.0
+        # With weights no rows repeat, so the cycle on a box becomes several times slower.
+        self.unscaled_steps = BOX_STEPS if self.takes_single else 0.0
         self._grids = Multigrid(matrix, coarsenings, parts, stripes, finest_degree)
         self.solve_flops = self._grids.solve_flops
         self._iteration_flops = self.solve_flops + 2.0 * matrix.nnz + 10 * matrix.shape[0]
@@ -115,6 +121,24 @@ class MultigridSolver(GramSolver):
             solved[j], iterations = iteration.solution, iterations + iteration.steps + 1
             self.quality = min(self.quality, iteration.least_ritz_value())
         return solved, iterations * self._iteration_flops
+
+
+class RenumberedSolver(GramSolver):
+    """The solver of a problem whose unknowns come in another `order`."""
+
+    def __init__(self, inner: GramSolver, order: Indices) -> None:
+        self._inner, self._order, self._rank = inner, order, ranks(order)
+        self.name, self.quality, self.rescaling_steps = inner.name, 1.0, inner.rescaling_steps
+        self.setup_flops, self.solve_flops = inner.setup_flops, inner.solve_flops
+
+    def precondition(self, right_sides: Floats) -> Floats:
+        solved = self._inner.precondition(right_sides.take(self._order, axis=1))
+        return solved.take(self._rank, axis=1)
+
+    def solve(self, right_sides: Floats, energy: Floats) -> tuple[Floats, float]:
+        solved, flops = self._inner.solve(right_sides.take(self._order, axis=1), energy)
+        self.quality = self._inner.quality
+        return solved.take(self._rank, axis=1), flops
 
 
 class CondensedSolver(GramSolver):
@@ -172,15 +196,10 @@ CUT_FILL = 5.0
 # By dimension: of the smoother on the facets' unknowns, whose spectrum is wider than a nodal one.
 CONDENSED_DEGREES = {2: 3, 3: 5}
 
-_SOLVERS: WeakKeyDictionary[Problem, GramSolver] = WeakKeyDictionary()
-
 
 def gram_solver(blocks: Blocks) -> GramSolver:
     """The solver for this problem's BᵀB, built once. Whoever asks first pays for it."""
-    problem = blocks.problem
-    if problem not in _SOLVERS:
-        _SOLVERS[problem] = new_gram_solver(problem, blocks.parts)
-    return _SOLVERS[problem]
+    return shared(blocks.problem, "solver", partial(new_gram_solver, blocks.problem, blocks.parts))
 
 
 def new_gram_solver(problem: Problem, parts: int, weights: Floats | None = None) -> GramSolver:
@@ -198,7 +217,7 @@ def _choose(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
     if equilibrium and mesh.links is None:
         return _condensed_solver(problem, parts, weights)
     large = problem.N > DIRECT_BOX_UNKNOWNS
-    if mesh.grid and large and weights is None and (solver := geometric_solver(problem, parts)):
+    if mesh.grid and large and (solver := geometric_solver(problem, parts, weights)):
         return solver
     matrix = gram_matrix(problem, weights, parts)
     if mesh.grid or equilibrium:  # links break the layout that condensing relies on
@@ -247,15 +266,22 @@ def _first_order(problem: Problem) -> tuple[list[Transfer], Mesh]:
     return [Transfer(prolongation)], linear
 
 
-def geometric_solver(problem: Problem, parts: int) -> GramSolver | None:
+def geometric_solver(
+    problem: Problem, parts: int, weights: Floats | None = None
+) -> GramSolver | None:
     """Multigrid on a box that is halved again and again; None if it cannot be halved."""
+    name, numbering = "geometric multigrid", None if weights is None else numbering_by_node(problem)
+    if numbering:  # no rows repeat, and panels need those of a node together
+        problem = renumbered(problem, numbering)
     first, linear = _first_order(problem)
-    if not (transfers := [*first, *map(Transfer, box_prolongations(linear))]):
+    halvings = box_prolongations(linear, by_node=numbering is not None)
+    if not (transfers := [*first, *map(Transfer, halvings)]):
         return None
-    matrix = stencil_gram(problem)
-    return MultigridSolver(
-        "geometric multigrid", matrix, [lambda _: transfers], parts, problem.dimension
-    )
+    coarsenings: list[Coarsening] = [lambda _: transfers]
+    if numbering is None:
+        return MultigridSolver(name, stencil_gram(problem), coarsenings, parts, problem.dimension)
+    solver = MultigridSolver(name, gram_matrix(problem, weights, parts), coarsenings, parts)
+    return RenumberedSolver(solver, numbering.unknowns)
 
 
 def algebraic_solver(problem: Problem, matrix: sp.csr_array, parts: int) -> GramSolver:

@@ -21,6 +21,7 @@ from fmo_bench.kernels.simd.tiles import (
     as_rows,
     as_symmetric,
     load,
+    new_square,
     new_symmetric,
     new_vector,
 )
@@ -31,6 +32,7 @@ from fmo_bench.kernels.small_matrices import (
     compose,
     descending_sums,
     inner_product,
+    tiny,
     turn_to_axes,
 )
 from fmo_bench.model.arrays import Floats
@@ -75,7 +77,7 @@ def take_roots(values: Tile, weight: Lanes) -> None:
     """
     inverse = where(weight > 0.0, 1.0 / weight, 0.0)
     for a in range(len(values)):
-        values[a] = sqrt(larger(values[a] * inverse, TINY))
+        values[a] = sqrt(larger(values[a] * inverse, tiny(values)))
 
 
 @inner
@@ -103,40 +105,13 @@ def spectrum_flops(k: int) -> int:
 
 
 class Spectrum(NamedTuple):
-    """The moments of all elements, and the eigendecomposition of their sum M."""
+    """The moments of all elements, and the eigenvalues of their sum M."""
 
     moments: Floats  # (block, load, entry, lane): the M_j
     turned: Floats  # the same in M's eigenbasis; empty for one load, where it is diagonal
     roots: Floats  # (block, k, lane): √(eigenvalues of M / w)
     shares: Floats  # (block, load · k, lane): the diagonals of `turned`
-    axes: Floats  # (block, k · k, lane)
     floors: Floats  # (block, lane): the least eigenvalue of E
-
-
-@parallel
-def decompose_moments(
-    elements: Elements, spectrum: Spectrum, multipliers: Floats, turn: bool, sums: Floats, part: int
-) -> None:
-    """Fill the roots and axes, with `turn` the rest too. Adds the rotations to the first sum."""
-    combined, rotations = new_symmetric(elements), as_rows(elements, sums[part_row(part)])
-    for block in range(*part_range(len(spectrum.roots), part, elements.parts)):
-        roots = as_rows(rotations, spectrum.roots[block])
-        axes = as_rows(rotations, spectrum.axes[block])
-        shares = as_rows(rotations, spectrum.shares[block])
-        clear(combined)
-        for j in range(len(multipliers)):
-            add_scaled(combined, multipliers[j], as_symmetric(axes, spectrum.moments[block, j]))
-        rotations[0] += family_eigen(elements, combined, roots, axes)
-        if len(multipliers) == 1:
-            for a in range(len(axes)):
-                shares[a] = larger(roots[a], 0.0) * (1.0 / multipliers[0])
-        elif turn:
-            for j in range(len(multipliers)):
-                turned = as_symmetric(axes, spectrum.turned[block, j])
-                turn_to_axes(as_symmetric(axes, spectrum.moments[block, j]), axes, turned)
-                for a in range(len(axes)):
-                    shares[j, a] = larger(turned[a, a], 0.0)
-        take_roots(roots, load(elements.weights[block], 0))
 
 
 @inlined
@@ -153,6 +128,44 @@ def choose_eigenvalues(
 
 
 @parallel
+def decompose_moments(
+    elements: Elements,
+    spectrum: Spectrum,
+    multipliers: Floats,
+    turn: bool,
+    scale: float,
+    design: Floats,
+    sums: Floats,
+    part: int,
+) -> None:
+    """Fill the roots, and with `turn` the rest too. Adds the rotations to the first sum.
+
+    Unless it is empty, `design` gets the material step for the multipliers scale² · λ. Finding the
+    eigenvectors again for that costs less than storing them.
+    """
+    combined, axes, values = new_symmetric(elements), new_square(elements), new_vector(elements)
+    rotations = as_rows(elements, sums[part_row(part)])
+    turn &= len(multipliers) > 1
+    for block in range(*part_range(len(spectrum.roots), part, elements.parts)):
+        roots, shares = as_rows(axes, spectrum.roots[block]), as_rows(axes, spectrum.shares[block])
+        clear(combined)
+        for j in range(len(multipliers)):
+            add_scaled(combined, multipliers[j], as_symmetric(axes, spectrum.moments[block, j]))
+        rotations[0] += family_eigen(elements, combined, roots, axes, turn or len(design) > 0)
+        for a in range(len(axes) if len(multipliers) == 1 else 0):
+            shares[a] = larger(roots[a], 0.0) * (1.0 / multipliers[0])
+        for j in range(len(multipliers) if turn else 0):
+            turned = as_symmetric(axes, spectrum.turned[block, j])
+            turn_to_axes(as_symmetric(axes, spectrum.moments[block, j]), axes, turned)
+            for a in range(len(axes)):
+                shares[j, a] = larger(turned[a, a], 0.0)
+        take_roots(roots, load(elements.weights[block], 0))
+        if len(design):
+            choose_eigenvalues(elements, spectrum, block, scale, values)
+            compose(values, axes, as_symmetric(axes, design[block]))
+
+
+@parallel
 def add_totals(
     elements: Elements, spectrum: Spectrum, scale: float, sums: Floats, part: int
 ) -> None:
@@ -166,17 +179,6 @@ def add_totals(
             inverse = 1.0 / values[a]
             for j in range(sums.shape[1] - 1):
                 totals[1 + j] += shares[j, a] * inverse
-
-
-@parallel
-def build_design(
-    elements: Elements, spectrum: Spectrum, scale: float, design: Floats, part: int
-) -> None:
-    """Fill `design` with the tensors of the material step for the multipliers scale² · λ."""
-    values = new_vector(elements)
-    for block in range(*part_range(len(design), part, elements.parts)):
-        choose_eigenvalues(elements, spectrum, block, scale, values)
-        compose(values, as_rows(values, spectrum.axes[block]), as_symmetric(values, design[block]))
 
 
 @inlined

@@ -13,7 +13,6 @@ from fmo_bench.kernels.small_matrices import compose_flops
 from fmo_bench.material.kernels import (
     Spectrum,
     add_totals,
-    build_design,
     curvature,
     decompose_moments,
     spectrum_flops,
@@ -33,6 +32,7 @@ MOST_DRIFT = 1e12
 CAUTIOUS_SCALE = 10.0
 
 Found = TypeVar("Found")
+_NO_DESIGN = np.empty((0, 0, 0))
 
 ACCURACY = 1e-11
 """The search aims this far below zero, so that its answer is below zero despite rounding."""
@@ -65,7 +65,8 @@ class MaterialSearch:
     """Material steps on one field of stresses, for as many multipliers as a search needs.
 
     Call `load` with the stresses, then `fit_scale` or `best` to get a `Candidate`, and `design` to
-    get its tensors. `flops` counts the work.
+    get its tensors. `flops` counts the work. The moments lie in the problem's workspace, so a
+    search must end before another one loads.
     """
 
     def __init__(self, blocks: Blocks) -> None:
@@ -77,11 +78,10 @@ class MaterialSearch:
             problem.fixed is None and (problem.max_trace == problem.max_trace[0]).all()
         )
         self.spectrum = Spectrum(
-            moments=blocks.zeros(problem.L, blocks.entries),
-            turned=blocks.zeros(problem.L if problem.L > 1 else 0, blocks.entries),
-            roots=blocks.zeros(problem.k),
-            shares=blocks.zeros(problem.L * problem.k),
-            axes=blocks.zeros(problem.k**2),
+            moments=blocks.workspace("moments", problem.L, blocks.entries),
+            turned=blocks.workspace("turned", problem.L if problem.L > 1 else 0, blocks.entries),
+            roots=blocks.workspace("roots", problem.k),
+            shares=blocks.workspace("shares", problem.L * problem.k),
             floors=blocks.elements.min_eigenvalue.copy(),
         )
         self._sums = blocks.per_part(problem.L + 1)
@@ -104,21 +104,22 @@ class MaterialSearch:
 
     def decompose(self, multipliers: Floats, turn: bool = True) -> None:
         """Diagonalise Σ λ_j M_j. With `turn`, also put each M_j in that basis."""
-        problem = self.blocks.problem
-        decompose_moments(self.blocks.elements, self.spectrum, multipliers, turn, self._sums)
+        self._decompose(multipliers, turn, 1.0, _NO_DESIGN)
+
+    def _decompose(self, multipliers: Floats, turn: bool, scale: float, design: Floats) -> None:
+        problem, elements = self.blocks.problem, self.blocks.elements
+        decompose_moments(elements, self.spectrum, multipliers, turn, scale, design, self._sums)
         self._decomposed = multipliers
         turning = problem.k**2 * (3 * problem.k + 1) if turn and problem.L > 1 else problem.k
         self.flops += problem.m * (problem.L * (2 * self.blocks.entries + turning) + 3 * problem.k)
-        self.flops += family_eigen_flops(
-            self.blocks.elements, problem.k, problem.m, drain(self._sums)[0]
-        )
+        rotations, vectors = drain(self._sums)[0], (turn and problem.L > 1) or len(design) > 0
+        self.flops += family_eigen_flops(elements, problem.k, problem.m, rotations)
+        self.flops -= 0 if vectors else 6 * problem.k * rotations
 
     def design(self, candidate: Candidate, out: Floats) -> Floats:
         """Fill `out` with the candidate's tensors, and return it."""
         problem = self.blocks.problem
-        if self._decomposed is not candidate.multipliers:
-            self.decompose(candidate.multipliers, turn=False)
-        build_design(self.blocks.elements, self.spectrum, candidate.scale, out)
+        self._decompose(candidate.multipliers, False, candidate.scale, out)
         self.flops += problem.m * (spectrum_flops(problem.k) + compose_flops(problem.k))
         return out
 

@@ -126,6 +126,7 @@ class Solver(ABC):
     finished: bool = False
     flops: float | None = None
     flops_paper: float | None = None
+    _ripe_for_history = False  # the gap that it is ripe for is not yet the one sought
 
     def __init__(self, problem: "Problem", settings: Settings) -> None:
         self.problem = problem

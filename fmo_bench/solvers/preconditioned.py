@@ -1,13 +1,13 @@
 """What the solvers have in common whose steps are preconditioned with BᵀB."""
 
 import math
-import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fmo_bench.kernels.blocks import Blocks
+from fmo_bench.kernels.clock import now
 from fmo_bench.kernels.operators import StrainOperator, strain_operator
 from fmo_bench.linalg.gram import Preconditioner, gram_solver, new_gram_solver
 from fmo_bench.material.duality import lower_bound
@@ -18,7 +18,9 @@ from fmo_bench.solvers.base import GRAM_SOLVE, Settings, Solver
 from fmo_bench.support.errors import TooLargeError
 
 # An element's weight is this power of its trace over the mean, within these bounds on that ratio.
-SCALING_POWER, SCALING_FLOOR, SCALING_CEILING = 0.5, 0.003, 1e4
+SCALING_POWER, SCALING_FLOOR, SCALING_CEILING = 0.5, 0.02, 1e4
+# It then moves by this power of its ratio to its own best, which counts up to this factor.
+OWN_POWER, MOST_OWN_RATIO = 0.5, 10.0
 
 
 class PreconditionedSolver(Solver):
@@ -42,7 +44,7 @@ class PreconditionedSolver(Solver):
         """(block, lane): each element's weight in the matrix that `gram` solves with."""
         self.scaled = False
         first = 0 if settings.start else self.first_rescaling
-        self._next_rescaling = first if math.isfinite(self.gram.rescaling_steps) else math.inf
+        self._next_rescaling = max(first, self.gram.unscaled_steps)
         self.forces = np.empty(problem.loads.shape)
         self.steps = self.restarts = 0
         self.counted_flops = 0.0
@@ -56,15 +58,18 @@ class PreconditionedSolver(Solver):
 
     def solve_gram(self, right_sides: Floats) -> Floats:
         """M⁻¹ of each row, with its time and flops counted."""
-        started = time.perf_counter()
+        started = now()
         solved = self.gram.precondition(right_sides)
-        self._seconds += time.perf_counter() - started
+        self._seconds += float((now() - started)[0])
         self._solves += len(right_sides)
         self.counted_flops += len(right_sides) * self.gram.solve_flops
         return solved
 
-    def rescale(self, design: Floats) -> None:
-        """Fit H to this design's traces, if that is due. It takes a new solver for BᵀHB."""
+    def rescale(self, design: Floats, own: Floats | None = None) -> None:
+        """Fit H to this design's traces, if that is due. It takes a new solver for BᵀHB.
+
+        `own` (block, lane) estimates each element's best weight, up to a common factor.
+        """
         if self.steps < self._next_rescaling:
             return
         blocks, weights = self.blocks, self.blocks.elements.weights
@@ -73,9 +78,15 @@ class PreconditionedSolver(Solver):
         if not 0 < (mean := costs.sum() / weights.sum()) < math.inf:
             return  # the fixed cells may need no help at all
         ratios = np.minimum(traces, SCALING_CEILING * mean) / mean
-        scaling = (ratios + SCALING_FLOOR) ** SCALING_POWER
-        # Where the material is, the weights keep their size.
-        scaling *= np.exp(np.vdot(costs, np.log(self.scaling / scaling)) / costs.sum())
+
+        def resized(new: Floats) -> Floats:
+            """Where the material is, the weights keep their size."""
+            return new * np.exp(np.vdot(costs, np.log(self.scaling / new)) / costs.sum())
+
+        scaling = resized((ratios + SCALING_FLOOR) ** SCALING_POWER)
+        if own is not None:
+            ratios = (resized(own) / scaling).clip(1 / MOST_OWN_RATIO, MOST_OWN_RATIO)
+            scaling = resized(scaling * ratios**OWN_POWER)
         try:
             gram = self.preconditioner(scaling.ravel()[: self.problem.m])
         except TooLargeError:  # the weights only save steps, so the run goes on as it is
@@ -99,10 +110,10 @@ class BoundEstimator:
 
     def __init__(self, operator: StrainOperator, stiffness: float, scaling: Floats) -> None:
         """`scaling` holds the elements' weights in the solver's BᵀB, whatever they become."""
-        self._operator, self._scaling = operator, scaling[:, None, None]
+        self._operator, self._scaling = operator, scaling
         self._search = MaterialSearch(operator.blocks)
         self._search.set_floor(1e-8, stiffness)
-        self._work = operator.blocks.new_field()
+        self._work = operator.blocks.work_field()
         self._flops = 0.0
 
     @property
@@ -114,13 +125,15 @@ class BoundEstimator:
         self._flops += self._operator.product_flops
         return self._operator.strains(displacements, self._work)
 
+    def copied(self, stresses: Floats) -> Floats:
+        """In double precision, and in the same storage."""
+        self._work[:] = stresses
+        return self._work
+
     def balanced(self, stresses: Floats, correction: Floats) -> Floats:
         """The stresses in equilibrium, given the solver's solve with their imbalance."""
-        self._flops += 2 * stresses.size
-        balanced = self.strains(correction)
-        balanced *= self._scaling
-        balanced += stresses
-        return balanced
+        self._flops += self._operator.product_flops + 2 * stresses.size
+        return self._operator.add_strains(correction, self._scaling, self.copied(stresses))
 
     def lower(self, displacements: Floats, multipliers: Floats) -> float:
         """The lower bound that these displacements and multipliers would prove."""
@@ -133,8 +146,7 @@ class BoundEstimator:
         candidate = self._search.fit_scale(multipliers, form)
         return form.lagrangian(candidate.scaled_multipliers, candidate.totals)
 
-    def squared_size(self, field: Floats, multipliers: Floats, power: int) -> float:
-        """Σ λ_j ‖field_j‖², with each element weighted by this power of its scaling."""
+    def squared_sizes(self, field: Floats, multipliers: Floats) -> Floats:
+        """(block, lane): each element's Σ λ_j ‖field_j‖²."""
         self._flops += 2 * field.size
-        squares = np.einsum("bjrl,bjrl->jbl", field, field).reshape(len(multipliers), -1)
-        return float(multipliers @ squares @ self._scaling.ravel() ** power)
+        return np.tensordot(multipliers, np.einsum("bjrl,bjrl->jbl", field, field), 1)

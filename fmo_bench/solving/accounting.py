@@ -1,7 +1,5 @@
 """What a run costs: its time, and the storage that its solver keeps."""
 
-import threading
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,40 +7,9 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
+from fmo_bench.kernels.clock import now
 from fmo_bench.solvers.base import Solver
-
-
-class _Compiling(threading.local):
-    """The time that this thread has spent under Numba's lock, or waiting for it."""
-
-    wall = cpu = 0.0
-    depth = 0
-
-
-_compiling = _Compiling()
-
-
-class _LockListener(event.Listener):
-    def on_start(self, _: Any) -> None:
-        _compiling.depth += 1
-        if _compiling.depth == 1:
-            _compiling.wall -= time.perf_counter()
-            _compiling.cpu -= time.process_time()
-
-    def on_end(self, _: Any) -> None:
-        _compiling.depth -= 1
-        if _compiling.depth == 0:
-            _compiling.wall += time.perf_counter()
-            _compiling.cpu += time.process_time()
-
-
-event.register("numba:compiler_lock", _LockListener())
-
-
-def _now() -> tuple[float, float]:
-    return time.perf_counter() - _compiling.wall, time.process_time() - _compiling.cpu
 
 
 class Clocks:
@@ -54,13 +21,13 @@ class Clocks:
 
     @contextmanager
     def running(self, name: str) -> Iterator[None]:
-        wall, cpu = _now()
+        started = now()
         try:
             yield
         finally:
-            later_wall, later_cpu = _now()
-            self.wall[name] += later_wall - wall
-            self.cpu[name] += later_cpu - cpu
+            wall, cpu = (now() - started).tolist()
+            self.wall[name] += wall
+            self.cpu[name] += cpu
 
 
 def auxiliary_bytes(solver: Solver) -> int | None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -49,6 +49,10 @@ HARMLESS_CONDITION = 1e8
 # Steps of conjugate gradients that fit the displacements of a warm start to the new loads.
 WARM_STEPS = 20
 _TIMED = ("setup", "solve", "certify")
+
+History = Literal["unread", "certified", "raw"]
+"""What is wanted of a run's history: nothing, the time to each power of ten, or that and the
+compliance of the solver's own designs."""
 
 
 def solve(
@@ -122,27 +126,44 @@ def solve(
         from fmo_bench.cases.sources import load  # a timed run needs no reader of case files
 
         problem = load(problem)
+    settings = Settings(algebra, threads, tol, max_iter, time_limit, dict(options or {}))
+    history: History = "raw" if raw_history else "certified"
+    return run_solver(problem, solver, settings, on_checkpoint, history, recheck, start)
+
+
+def run_solver(
+    problem: Problem,
+    solver: str | Path | type[Solver],
+    settings: Settings,
+    on_checkpoint: Callable[[Result], None] | None,
+    history: History,
+    recheck: bool = False,
+    start: Result | None = None,
+) -> Result:
+    """`solve`, for arguments of the right types."""
     require_sound(problem)
     if solver is UNNAMED and (solver := default_solver(problem.features)) != UNNAMED:
         notice("%s: %s does not support this problem, so %s runs.", problem.name, UNNAMED, solver)
     kind, label = find_solver(solver), solver_label(solver)
-    settings = Settings(algebra, threads, tol, max_iter, time_limit, dict(options or {}))
     check_settings(settings, kind, label)
     check_features(problem, kind, label)
     if recheck:
         require_recheckable(problem)
     if warning := mesh_warning(problem):
         notice("%s", warning)
-    settings = replace(settings, max_iter=max_iter or kind.default_max_iter)
+    settings = replace(settings, max_iter=settings.max_iter or kind.default_max_iter)
     fields = 8 * problem.m * problem.k * (6 * problem.L * problem.nig + 6 * problem.k)
     require_memory(fields, f"{problem.name}: solving", "use a coarser mesh or fewer loads")
     # The kernels get the threads or BLAS does: an idle pool's spinning would stall the other.
-    compiled = algebra == "sparse" and kind.threaded_by == "numba"
+    compiled, threads = (
+        settings.algebra == "sparse" and kind.threaded_by == "numba",
+        settings.threads,
+    )
     parts = useful_threads(problem, threads) if compiled else 1
     # Our solvers may overflow in silence, since the certificate trusts none of their numbers.
     own_rules = np.errstate(all="ignore") if _is_ours(kind) else numba_threads(parts)
     with own_rules, thread_counts(parts, 1 if compiled else threads):
-        run = _Run(problem, kind, label, settings, raw_history)
+        run = _Run(problem, kind, label, settings, history)
         try:
             run.execute(start, on_checkpoint)
         except KeyboardInterrupt:
@@ -180,9 +201,9 @@ class _Run:
     """One solver on one problem: its clocks, its certifier, and the row and history so far."""
 
     def __init__(
-        self, problem: Problem, kind: type[Solver], label: str, settings: Settings, raw: bool
+        self, problem: Problem, kind: type[Solver], label: str, settings: Settings, history: History
     ) -> None:
-        self.problem, self.settings, self.raw_history = problem, settings, raw
+        self.problem, self.settings, self._wanted = problem, settings, history
         self.kind, self.clocks = kind, Clocks()
         self.steps, self._stalled, self._notes_need_objective = 0, False, False
         self.history: list[dict[str, Any]] = []
@@ -289,7 +310,8 @@ class _Run:
                 taken = solver.advance(steps)
             self.steps += steps if taken is None else int(taken)
             self._stalled = solver.finished or taken == 0
-            due = self.steps >= checkpoint or solver.ripe
+            needless = self._wanted == "unread" and solver._ripe_for_history
+            due = self.steps >= checkpoint or (solver.ripe and not needless)
             if due or self._stalled or self._seconds_left() <= 0:
                 return
 
@@ -306,7 +328,7 @@ class _Run:
                 certifier.consider_raw()
                 status, message = self._status()
         with self.clocks.running("diagnose"):
-            row.update(certifier.raw_figures(measured=self.raw_history or status != "running"))
+            row.update(certifier.raw_figures(measured=self._wanted == "raw" or status != "running"))
             self._record_notes(self._notes(solver, running=status == "running"))
             if status != "running" or not self.history:
                 row["auxiliary_bytes"] = auxiliary_bytes(solver)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import fmo_bench
-from fmo_bench.cases.formulation import fullest_compliances
+from fmo_bench.cases.factor import fullest_compliances
 from fmo_bench.certificate.verifier.checks import compliances
 from fmo_bench.model.families import hooke_tensor
 from tests.helpers.independent_model import IndependentModel

@@ -120,11 +120,13 @@ class Supervisor:
         self.kills = kills_for_memory()
         self.unread = b""
 
-    def run(self, observer: Observer) -> int:
-        """Fill in the outcome, and return the worker's exit code."""
+    def run(self, observer: Observer, **changes: Any) -> int:
+        """Fill in the outcome, and return the worker's exit code. `changes` are to the task."""
         worker, self.started = self._worker, time.monotonic()
         assert worker.stdin is not None
         with self._life:
+            with suppress(BrokenPipeError):
+                worker.stdin.write(json.dumps(changes).encode())
             worker.stdin.close()
             verdict = self._supervise(observer)
         while self._receive(0):

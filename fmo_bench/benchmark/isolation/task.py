@@ -37,6 +37,9 @@ class Task:
     """Also calibrate the machine, and measure the raw output at every checkpoint."""
     design_folder: str | None = None
     """Where the best design so far is kept, so that it outlives a kill."""
+    factor_of: str | None = None
+    """A case file, if the stored `gamma` is still its `factor`. The run evaluates that, and so
+    builds only one solver for BᵀB."""
 
 
 @dataclass

@@ -5,12 +5,14 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
+from fmo_bench.kernels.fields import add_multiple
 from fmo_bench.kernels.simd.thread_pool import thread_pool
 from fmo_bench.linalg.analysis import unit_compliances
 from fmo_bench.linalg.assembly import gram_matrix, stencil_gram
 from fmo_bench.linalg.gram import ALWAYS_DIRECT_UNKNOWNS, MultigridSolver, solve_relative
 from fmo_bench.linalg.multigrid.aggregation import block_product
 from fmo_bench.linalg.multigrid.cycle import Transfer
+from fmo_bench.linalg.multigrid.transfers import BoxTransfer
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.registry import BUILT_IN, find_solver, is_installed
 from fmo_bench.solving.driver import solve
@@ -38,6 +40,7 @@ def warm_up(
     algebra: str = "sparse",
     elements: str = "linear",
     unknowns: float = math.inf,
+    tol: float = 0,
 ) -> None:
     """Compile or load the kernels by solving a tiny problem, with one solver or all of ours.
 
@@ -48,7 +51,7 @@ def warm_up(
     for name in filter(is_installed, names):
         for each in find_solver(name).algebras:
             if solver is None or each == algebra:
-                solve(problem, name, tol=0, max_iter=10, algebra=each)
+                solve(problem, name, tol=tol, max_iter=10, algebra=each)
     with thread_pool(2):
         pass
     if elements == "equilibrium":
@@ -74,7 +77,14 @@ def _warm_up_multigrid(problem: Problem) -> None:
     import fmo_bench.linalg.multigrid.aggregation  # noqa: F401
 
     transfers = [Transfer(sp.eye_array(problem.N, 2, format="csr"))]
+    # A second level, as on a box: a line of two nodes, and one of one node.
+    one, lines = sp.eye_array(1, format="csr"), np.array([[0, 1]], np.int32)
+    transfers.append(Transfer(BoxTransfer(one, sp.csr_array(np.ones((2, 1))), lines, lines[:, :1])))
     for matrix in (gram_matrix(problem), stencil_gram(problem)):
-        solve_relative(MultigridSolver("", matrix, [lambda _: transfers], 1), problem.loads, 1e-2)
+        solver = MultigridSolver("", matrix, [lambda _: transfers], 1)
+        solve_relative(solver, problem.loads, 1e-2)
+    loads = problem.loads.copy()
+    single = add_multiple(loads, 1.0, loads, np.empty(loads.shape, np.float32), 1)
+    add_multiple(loads, 1.0, solver.precondition(single), loads, 1)
     identity = sp.bsr_array(np.eye(3), blocksize=(3, 3))
     block_product(identity, identity, 1)

@@ -5,6 +5,8 @@ import os
 import sys
 import traceback
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -12,11 +14,14 @@ from threadpoolctl import threadpool_info
 
 from fmo_bench.benchmark.isolation.processes import own_peak, reset_own_peak
 from fmo_bench.benchmark.isolation.task import Task
+from fmo_bench.cases.factor import fullest_compliances, with_factor
 from fmo_bench.formats.converted.case import describe_problem, load_problem
 from fmo_bench.formats.designs.npz import write_bare
 from fmo_bench.kernels.simd.jit import on_compiling
+from fmo_bench.kernels.simd.thread_pool import thread_pool
+from fmo_bench.solvers.base import Settings
 from fmo_bench.solvers.registry import BUILT_IN, default_solver, find_solver, is_installed
-from fmo_bench.solving.driver import solve
+from fmo_bench.solving.driver import History, run_solver
 from fmo_bench.solving.result import Result, stored_design
 from fmo_bench.support.conventions import UNNAMED
 from fmo_bench.support.errors import InputError, TooLargeError, UnsupportedError
@@ -88,7 +93,9 @@ def main() -> None:
 def _run(task: Task, reporter: Reporter) -> None:
     if task.solver in BUILT_IN and is_installed(task.solver):
         find_solver(task.solver)
-    sys.stdin.read()  # it ends when the case is there
+    with thread_pool(2):  # the first kernel takes the longest to load, and there is time now
+        pass
+    task = replace(task, **json.loads(sys.stdin.read()))  # it ends when the case is there
     # The clocks leave out compiling, but the supervisor's deadline and a suite's peaks cannot.
     if task.in_suite or task.time_limit or task.memory_gib:
         from fmo_bench.benchmark.isolation.warm_up import warm_up
@@ -96,7 +103,7 @@ def _run(task: Task, reporter: Reporter) -> None:
         case = describe_problem(task.problem)
         features = {"vibration"} if case["min_frequency"] else set()
         solver = task.solver if task.solver_named else default_solver(features)
-        warm_up(case["k"], solver, task.algebra, case["elements"], case["N"])
+        warm_up(case["k"], solver, task.algebra, case["elements"], case["N"], task.tol)
     calibration = None
     if task.in_suite:
         from fmo_bench.benchmark.isolation.calibration import calibrate
@@ -105,19 +112,15 @@ def _run(task: Task, reporter: Reporter) -> None:
     reset_own_peak()
     conditions = {"floor_bytes": own_peak(), "calibration_seconds": calibration, "blas": _blas()}
     problem = load_problem(task.problem)
+    if task.factor_of:
+        analysis = partial(fullest_compliances, threads=task.threads)
+        problem = with_factor(problem, analysis, task.factor_of)
+        conditions["gamma"] = problem.gamma
     reporter.send("ready", conditions)
-    result = solve(
-        problem,
-        task.solver if task.solver_named else UNNAMED,
-        tol=task.tol,
-        max_iter=task.max_iter,
-        time_limit=task.time_limit,
-        threads=task.threads,
-        algebra=task.algebra,
-        options=task.options,
-        on_checkpoint=reporter.send_result,
-        raw_history=task.in_suite,
-    )
+    asked = task.algebra, task.threads, task.tol, task.max_iter, task.time_limit, task.options
+    solver = task.solver if task.solver_named else UNNAMED
+    history: History = "raw" if task.in_suite else "unread"
+    result = run_solver(problem, solver, Settings(*asked), reporter.send_result, history)
     reporter.send_result(result, "end")
 
 

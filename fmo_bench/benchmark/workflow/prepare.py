@@ -59,6 +59,7 @@ def compile_kernels(plan: Plan) -> None:
             run.settings["algebra"],
             cases[run.case]["elements"],
             max(case["N"] for case in cases.values()),
+            run.settings["tol"],
         )
         for key, run in plan.runs.items()
         if not plan.is_done(key)
@@ -77,13 +78,13 @@ def compile_kernels(plan: Plan) -> None:
             compiler.wait(WARM_UP_SECONDS)
 
 
-def _warm_up_each(wanted: list[tuple[int, str, str, str, int]]) -> None:
+def _warm_up_each(wanted: list[tuple[int, str, str, str, int, float]]) -> None:
     from fmo_bench.benchmark.isolation.warm_up import warm_up
 
-    for k, solver, algebra, elements, unknowns in wanted:
+    for k, solver, algebra, elements, unknowns, tol in wanted:
         print(f"k = {k}: {solver}, {algebra}, {elements}", flush=True)
         try:
-            warm_up(k, solver, algebra, elements, unknowns)
+            warm_up(k, solver, algebra, elements, unknowns, tol)
         except Exception:
             traceback.print_exc()
 

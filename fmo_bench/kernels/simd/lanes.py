@@ -2,6 +2,9 @@
 
 Kernels read as scalar code for a single element and run as SIMD code for a block of them.
 LLVM maps the vectors to whatever the processor has, so nothing rests on auto-vectorisation.
+
+Lanes have the precision of the array that they come from. Where the two precisions meet the result
+is single, so a kernel runs in single precision if it is given such an array, and never otherwise.
 """
 
 import math
@@ -13,12 +16,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
 from fmo_bench.model.arrays import Floats
 
 WIDTH = 16
-VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 Lanes = Any
@@ -26,24 +28,30 @@ Mask = Any
 
 
 class LanesType(types.Type):
-    pass
+    def __init__(self, scalar: Any, element: Any) -> None:
+        self.scalar, self.vector = scalar, ir.VectorType(element, WIDTH)
+        super().__init__(f"Lanes({scalar})")
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return SINGLE if isinstance(other, LanesType) else None
 
 
 class MaskType(types.Type):
     pass
 
 
-LANES = LanesType("Lanes")
+DOUBLE, SINGLE = LanesType(types.float64, ir.DoubleType()), LanesType(types.float32, ir.FloatType())
+LANES_OF = {lanes.scalar: lanes for lanes in (DOUBLE, SINGLE)}
 MASK = MaskType("Mask")
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, BITS))
 
 
-def aligned_zeros(*shape: int) -> Floats:
+def aligned_zeros(*shape: int, dtype: Any = np.float64) -> Floats:
     """Zeros that start on a cache line, so that no vector access straddles two."""
     size = math.prod(shape)
-    storage = np.zeros(size + 8)
-    start = -storage.ctypes.data % 64 // 8
+    storage = np.zeros(size + WIDTH, dtype)
+    start = -storage.ctypes.data % 64 // storage.itemsize
     return storage[start : start + size].reshape(shape)
 
 
@@ -55,11 +63,18 @@ def repeat(builder: Any, scalar: Any) -> Any:
     return builder.shuffle_vector(first, empty, zeros)
 
 
-def widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """Emit `value` as lanes if it is a plain number."""
+def as_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
+    """Emit a number, or lanes of any precision, as `lanes`. A mask stays as it is."""
     if isinstance(kind, types.Number):
-        return repeat(builder, context.cast(builder, value, kind, types.float64))
-    return value
+        return repeat(builder, context.cast(builder, value, kind, lanes.scalar))
+    if kind in (lanes, MASK):
+        return value
+    return (builder.fptrunc if lanes == SINGLE else builder.fpext)(value, lanes.vector)
+
+
+@lower_cast(LanesType, LanesType)
+def _cast(context: Any, builder: Any, kind: Any, lanes: Any, value: Any) -> Any:
+    return as_lanes(context, builder, value, kind, lanes)
 
 
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -68,16 +83,23 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
+def _precision(kinds: tuple) -> LanesType:
+    return SINGLE if SINGLE in kinds else DOUBLE
+
+
 def _define(function: Any, result: Any, emit: Callable[..., Any], *forms: tuple) -> None:
-    """Teach Numba `function` for each tuple of argument classes in `forms`."""
+    """Teach Numba `function` for each tuple of argument classes in `forms`.
+
+    A `result` of None stands for lanes of the arguments' precision.
+    """
 
     def typed(*kinds: Any) -> Any:
         fits = (len(form) == len(kinds) and all(map(isinstance, kinds, form)) for form in forms)
-        return result if any(fits) else None
+        return (result or _precision(kinds)) if any(fits) else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(widen(context, builder, value, kind) for value, kind in pairs))
+        pairs, lanes = zip(values, signature.args, strict=True), _precision(signature.args)
+        return emit(builder, *(as_lanes(context, builder, *pair, lanes) for pair in pairs))
 
     by_arity: Any = [lambda a: typed(a), lambda a, b: typed(a, b), lambda a, b, c: typed(a, b, c)]
     type_callable(function)(lambda _: by_arity[len(forms[0]) - 1])
@@ -91,6 +113,11 @@ def _compiled_only() -> Any:
 
 def splat(value: float) -> Lanes:
     """`value` in every lane."""
+    return _compiled_only()
+
+
+def doubled(value: Lanes) -> Lanes:
+    """`value` in double precision, as a long sum needs it."""
     return _compiled_only()
 
 
@@ -127,7 +154,13 @@ def _extreme(sign: str) -> Callable[..., Any]:
 
 
 def _unary(name: str) -> Callable[..., Any]:
-    return lambda builder, a: call(builder, f"llvm.{name}.v{WIDTH}f64", VECTOR, a)
+    return lambda builder, a: call(
+        builder, f"llvm.{name}.v{WIDTH}{a.type.element.intrinsic_name}", a.type, a
+    )
+
+
+def _doubled(builder: Any, value: Any) -> Any:
+    return value if value.type == DOUBLE.vector else builder.fpext(value, DOUBLE.vector)
 
 
 def _any_lane(builder: Any, mask: Any) -> Any:
@@ -139,15 +172,16 @@ _CHOICES = [(MaskType, *pair) for pair in (*_PAIRS, (types.Number, types.Number)
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _variant in (_name, f"i{_name}"):
-        _define(getattr(operator, _variant), LANES, _arithmetic(_instruction), *_PAIRS)
+        _define(getattr(operator, _variant), None, _arithmetic(_instruction), *_PAIRS)
 _define(operator.lt, MASK, _comparison("<"), *_PAIRS)
 _define(operator.gt, MASK, _comparison(">"), *_PAIRS)
 _define(operator.and_, MASK, lambda builder, a, b: builder.and_(a, b), (MaskType, MaskType))
 _define(operator.or_, MASK, lambda builder, a, b: builder.or_(a, b), (MaskType, MaskType))
-_define(larger, LANES, _extreme(">"), *_PAIRS)
-_define(smaller, LANES, _extreme("<"), *_PAIRS)
-_define(abs, LANES, _unary("fabs"), (LanesType,))
-_define(sqrt, LANES, _unary("sqrt"), (LanesType,))
-_define(splat, LANES, lambda builder, a: a, (types.Number,))
-_define(where, LANES, lambda builder, mask, a, b: builder.select(mask, a, b), *_CHOICES)
+_define(larger, None, _extreme(">"), *_PAIRS)
+_define(smaller, None, _extreme("<"), *_PAIRS)
+_define(abs, None, _unary("fabs"), (LanesType,))
+_define(sqrt, None, _unary("sqrt"), (LanesType,))
+_define(splat, None, lambda builder, a: a, (types.Number,))
+_define(doubled, DOUBLE, _doubled, (LanesType,))
+_define(where, None, lambda builder, mask, a, b: builder.select(mask, a, b), *_CHOICES)
 _define(anywhere, types.boolean, _any_lane, (MaskType,))

@@ -1,8 +1,9 @@
 """Small matrices of lanes, on the stack or inside an array.
 
 A tile's order k is part of its type, so loops over `len(tile)` unroll. The constructors take k
-from their first argument, which is a tile or an `Elements` tuple. `tile[i]` counts through the
-storage and `tile[i, j]` addresses an entry. Nothing is bounds-checked.
+from their first argument, which is a tile or an `Elements` tuple. A tile has the precision of its
+array, or on the stack that of the first argument. `tile[i]` counts through the storage and
+`tile[i, j]` addresses an entry. Nothing is bounds-checked.
 """
 
 import operator
@@ -13,21 +14,31 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from fmo_bench.kernels.simd.lanes import LANES, VECTOR, WIDTH, call, repeat, widen
+from fmo_bench.kernels.simd.lanes import (
+    DOUBLE,
+    LANES_OF,
+    SINGLE,
+    WIDTH,
+    LanesType,
+    as_lanes,
+    call,
+    repeat,
+)
 
 Tile = Any
 _intrinsic: Any = intrinsic  # untyped, because callers omit the typing context
 
 
 class TileType(types.Type):
-    def __init__(self, order: int, symmetric: bool) -> None:
+    def __init__(self, order: int, symmetric: bool, lanes: LanesType) -> None:
         self.order = order
         self.symmetric = symmetric
-        super().__init__(f"Tile({order}, {symmetric})")
+        self.lanes = lanes
+        super().__init__(f"Tile({order}, {symmetric}, {lanes})")
 
 
 register_model(TileType)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR.as_pointer())
+    lambda manager, kind: models.PrimitiveModel(manager, kind, kind.lanes.vector.as_pointer())
 )
 
 
@@ -37,13 +48,15 @@ def _order(like: Any) -> int:
 
 def _on_stack(symmetric: bool, size: Any) -> Any:
     def define(_: Any, like: Any) -> Any:
+        lanes = like.lanes if isinstance(like, TileType) else DOUBLE
+
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             with builder.goto_entry_block():
-                storage = builder.alloca(ir.ArrayType(VECTOR, size(_order(like))))
+                storage = builder.alloca(ir.ArrayType(lanes.vector, size(_order(like))))
                 storage.align = 64
-            return builder.bitcast(storage, VECTOR.as_pointer())
+            return builder.bitcast(storage, lanes.vector.as_pointer())
 
-        return TileType(_order(like), symmetric)(like), emit
+        return TileType(_order(like), symmetric, lanes)(like), emit
 
     return _intrinsic(define)
 
@@ -52,11 +65,11 @@ def _in_array(symmetric: bool) -> Any:
     def define(_: Any, like: Any, array: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             data = context.make_array(array)(context, builder, values[1]).data
-            return builder.bitcast(data, VECTOR.as_pointer())
+            return builder.bitcast(data, LANES_OF[array.dtype].vector.as_pointer())
 
-        if array.layout != "C" or array.dtype != types.float64:
+        if array.layout != "C" or array.dtype not in LANES_OF:
             return None
-        return TileType(_order(like), symmetric)(like, array), emit
+        return TileType(_order(like), symmetric, LANES_OF[array.dtype])(like, array), emit
 
     return _intrinsic(define)
 
@@ -69,13 +82,33 @@ as_symmetric = _in_array(True)  # the lower triangle, row by row
 
 
 @_intrinsic
+def by_precision(_: Any, tile: Any, double: Any, single: Any) -> Any:
+    """Of two numbers, the one for the tile's precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return values[2 if tile.lanes == SINGLE else 1]
+
+    return types.float64(tile, types.float64, types.float64), emit
+
+
+@_intrinsic
+def lane_of(_: Any, value: Any, lane: Any) -> Any:
+    """The number in one lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return value.scalar(value, types.intp), emit
+
+
+@_intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
     """The lanes `array[start : start + WIDTH]`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_inside(context, builder, array, *values), align=8)
+        return builder.load(_inside(context, builder, array, *values), align=4)
 
-    return LANES(array, start), emit
+    return LANES_OF[array.dtype](array, start), emit
 
 
 @_intrinsic
@@ -83,7 +116,8 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     """Write lanes to `array[start : start + WIDTH]`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _inside(context, builder, array, *values[:2]), align=8)
+        lanes = as_lanes(context, builder, values[2], value, LANES_OF[array.dtype])
+        builder.store(lanes, _inside(context, builder, array, *values[:2]), align=4)
         return context.get_dummy_value()
 
     return types.none(array, start, value), emit
@@ -96,7 +130,7 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
         listed = context.make_array(indices)(context, builder, values[1]).data
-        result = ir.Constant(VECTOR, None)
+        result = zeros = ir.Constant(LANES_OF[array.dtype].vector, None)
         for lane in map(ir.IntType(32), range(WIDTH)):
             index = builder.load(builder.gep(listed, [lane]))
             safe = call(builder, "llvm.smax.i32", index.type, index, index.type(0))
@@ -104,14 +138,14 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
         vector = ir.VectorType(ir.IntType(32), WIDTH)
         every = builder.load(builder.bitcast(listed, vector.as_pointer()), align=4)
         used = builder.icmp_signed(">=", every, repeat(builder, ir.IntType(32)(0)))
-        return builder.select(used, result, ir.Constant(VECTOR, None))
+        return builder.select(used, result, zeros)
 
-    return LANES(array, indices), emit
+    return LANES_OF[array.dtype](array, indices), emit
 
 
 def _inside(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [start]), VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [start]), LANES_OF[kind.dtype].vector.as_pointer())
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -132,7 +166,7 @@ def _for_tiles(result: Any, tile: Any) -> Any:
 
 
 type_callable(len)(lambda _: lambda tile: _for_tiles(types.intp, tile))
-type_callable(operator.getitem)(lambda _: lambda tile, index: _for_tiles(LANES, tile))
+type_callable(operator.getitem)(lambda _: lambda tile, index: getattr(tile, "lanes", None))
 type_callable(operator.setitem)(lambda _: lambda tile, index, value: _for_tiles(types.none, tile))
 
 
@@ -143,11 +177,11 @@ def _length(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @lower_builtin(operator.getitem, TileType, types.Any)
 def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_address(context, builder, signature, values), align=8)
+    return builder.load(_address(context, builder, signature, values), align=4)
 
 
 @lower_builtin(operator.setitem, TileType, types.Any, types.Any)
 def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    value = widen(context, builder, values[2], signature.args[2])
-    builder.store(value, _address(context, builder, signature, values), align=8)
+    value = as_lanes(context, builder, values[2], signature.args[2], signature.args[0].lanes)
+    builder.store(value, _address(context, builder, signature, values), align=4)
     return context.get_dummy_value()

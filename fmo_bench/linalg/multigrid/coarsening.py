@@ -7,10 +7,10 @@ from functools import reduce
 import numpy as np
 import scipy.sparse as sp
 
+from fmo_bench.linalg.multigrid.transfers import BoxTransfer
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.cell_types import node_parents
 from fmo_bench.model.mesh import Mesh, contraction, expansion, first_order_mesh
-from fmo_bench.model.renumbering import ranks
 
 COARSEST_UNKNOWNS = 600
 # An axis is halved only while its cells are at most this much longer than the shortest ones.
@@ -31,14 +31,13 @@ def _line_interpolation(positions: Floats) -> tuple[sp.csr_array, Floats]:
     return matrix, coarse
 
 
-def box_prolongations(mesh: Mesh) -> Iterator[sp.csr_array]:
-    """From fine to coarse. Coarse unknowns are numbered by component, then by node."""
+def box_prolongations(mesh: Mesh, by_node: bool = False) -> Iterator[BoxTransfer]:
+    """From fine to coarse. Coarse unknowns are numbered by component first, or else by node."""
     assert mesh.grid is not None
     lengths = np.ptp(mesh.points, axis=0)
     lines = [np.arange(cells + 1.0) for cells in mesh.grid]
-    dofs = np.moveaxis(mesh.lattice_dofs(), -1, 0).ravel()
-    free = np.flatnonzero(dofs >= 0)[ranks(dofs[dofs >= 0])]
-    while len(free) > COARSEST_UNKNOWNS:
+    fine = np.moveaxis(mesh.lattice_dofs(), -1, 0).reshape(-1, len(lines[0]))
+    while fine.max() >= COARSEST_UNKNOWNS:
         cells = np.array([len(line) - 1 for line in lines])
         spacing = lengths / cells
         halved = (spacing <= STRETCH * spacing.min()) & (cells > FEWEST_CELLS)
@@ -47,11 +46,15 @@ def box_prolongations(mesh: Mesh) -> Iterator[sp.csr_array]:
         factors = [sp.eye_array(len(line), format="csr") for line in lines]
         for axis in np.flatnonzero(halved):
             factors[axis], lines[axis] = _line_interpolation(lines[axis])
-        factors.append(sp.eye_array(len(lines), format="csr"))
-        prolongation = reduce(lambda fast, slow: sp.kron(slow, fast, format="csr"), factors)[free]
+        along, *others = *factors, sp.eye_array(len(lines), format="csr")
+        across = reduce(lambda fast, slow: sp.kron(slow, fast, format="csr"), others)
         # Coarse functions are cut off at supports and voids, which need not lie on their grid.
-        free = np.flatnonzero(np.bincount(prolongation.indices, minlength=prolongation.shape[1]))
-        yield prolongation[:, free]
+        free = (across.T @ (fine >= 0) @ along > 0).reshape(len(lines), -1)
+        counted = free.T.cumsum().reshape(free.T.shape).T if by_node else free.cumsum()
+        coarse = (counted.reshape(free.shape) * free - 1).astype(np.int32, order="C")
+        coarse = coarse.reshape(-1, len(lines[0]))
+        yield BoxTransfer(across, along, fine, coarse)
+        fine = coarse
 
 
 def linear_level(mesh: Mesh, unknowns: int) -> tuple[sp.csr_array, Mesh]:

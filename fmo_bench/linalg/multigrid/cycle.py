@@ -5,15 +5,19 @@ solvers need in order to converge.
 """
 
 from collections.abc import Callable, Iterable
+from copy import copy
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg.blas import daxpy
 
 from fmo_bench.linalg.cholesky import SymbolicFactor, factorised
 from fmo_bench.linalg.multigrid import panels, stencils
-from fmo_bench.linalg.multigrid.stencils import StencilMatrix
+from fmo_bench.linalg.multigrid.stencils import StencilMatrix, TransferMatrix
+from fmo_bench.linalg.multigrid.transfers import BoxTransfer, box_product, plain_rows, row_product
 from fmo_bench.model.arrays import Floats
 
 ENTRIES_PER_THREAD = 100_000
@@ -29,7 +33,7 @@ LANCZOS_STEPS, ALLOWANCE = 12, 1.2
 class Transfer(NamedTuple):
     """The prolongation P from a coarser level."""
 
-    prolongation: sp.csr_array
+    prolongation: TransferMatrix
     coarse: sp.csr_array | None = None
     """The coarse matrix PᵀAP, if it is known already."""
 
@@ -38,61 +42,84 @@ Coarsening = Callable[[Matrix], Iterable[Transfer]]
 """From a level's matrix to the levels below it, from fine to coarse."""
 
 
+class _Product(NamedTuple):
+    """A matrix in the layout of a kernel."""
+
+    kernel: Any
+    stored: Any
+
+
+def _as_product(matrix: TransferMatrix, on_box: bool, parts: int) -> _Product:
+    if isinstance(matrix, BoxTransfer):
+        return _Product(box_product, matrix.factors(parts))
+    if on_box:
+        return _Product(row_product, plain_rows(matrix))
+    return _Product(panels.transfer, panels.as_panels(matrix, np.float32, parts))
+
+
 class _Level:
     """One level's matrix, smoother and transfers, in the layout that suits the matrix."""
 
     def __init__(
         self,
         matrix: Matrix,
-        prolongation: sp.csr_array,
-        restriction: sp.csr_array,
+        prolongation: TransferMatrix,
+        restriction: TransferMatrix,
         parts: int,
         stripes: int,
         degree: int,
     ) -> None:
-        self._sharing = max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD)), stripes
-        self._kernels: Any
-        self._stored: tuple
+        parts = max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
+        self._sharing = parts, stripes
         if isinstance(matrix, StencilMatrix):
-            self._kernels, damping = stencils, matrix.damping
-            self._stored = (
-                matrix.stencils,
-                stencils.plain_rows(prolongation),
-                stencils.plain_rows(restriction),
-            )
+            self._matrix, damping = _Product(stencils.relax, matrix.stencils), matrix.damping
         else:
             # The cycle waits for memory, and rounding only adds noise that it smooths away.
-            self._kernels = panels
-            self._stored = tuple(
-                panels.as_panels(each, np.float32, self._sharing[0])
-                for each in (matrix, prolongation, restriction)
-            )
-            damping = self._stored[0].damping
-        self.x, self._spare = np.empty((2, prolongation.shape[0]))
+            self._matrix = _Product(panels.relax, panels.as_panels(matrix, np.float32, parts))
+            damping = self._matrix.stored.damping
+        self._up, self._down = (
+            _as_product(each, isinstance(matrix, StencilMatrix), parts)
+            for each in (prolongation, restriction)
+        )
+        self._make_room(len(damping), restriction.shape[0], np.float64)
         zero = np.zeros(len(damping))
         largest = largest_eigenvalue(lambda x: self.residual(x, zero), damping)
         self.weights = smoothing_weights(degree, largest)
         self.first_step = self.weights[0] * damping
-        self._coarse_side = np.empty(prolongation.shape[1])
-        self.flops = 2 * degree * (2 * matrix.nnz + 3 * len(self.x)) + 4 * prolongation.nnz
+        transfers = 2 * (prolongation.nnz + restriction.nnz)
+        self.flops = 2 * degree * (2 * matrix.nnz + 3 * len(self.x)) + transfers
+
+    def _make_room(self, size: int, coarse_size: int, dtype: Any) -> None:
+        self.x, self._spare = np.empty((2, size), dtype)
+        self._coarse_side = np.empty(coarse_size, dtype)
+
+    def in_single_precision(self) -> "_Level":
+        """The same level of a box, for vectors in single precision."""
+        level, stored = copy(self), self._matrix.stored
+        stored = stored._replace(values=stored.values.astype(np.float32))
+        level._matrix = self._matrix._replace(stored=stored)
+        level.first_step = self.first_step.astype(np.float32)
+        level._make_room(len(self.x), len(self._coarse_side), np.float32)
+        return level
 
     def smooth(self, right_side: Floats, weights: list[float]) -> None:
         for weight in weights:
-            self._kernels.relax(
-                self._stored[0], self.x, right_side, weight, self._spare, *self._sharing
-            )
+            self._apply(self._matrix, self.x, right_side, weight, self._spare)
             self.x, self._spare = self._spare, self.x
 
     def residual(self, x: Floats, right_side: Floats) -> Floats:
-        self._kernels.relax(self._stored[0], x, right_side, 0.0, self._spare, *self._sharing)
+        self._apply(self._matrix, x, right_side, 0.0, self._spare)
         return self._spare
 
     def restricted(self, fine: Floats) -> Floats:
-        self._kernels.transfer(self._stored[2], fine, False, self._coarse_side, *self._sharing)
+        self._apply(self._down, fine, False, self._coarse_side)
         return self._coarse_side
 
     def correct(self, coarse: Floats) -> None:
-        self._kernels.transfer(self._stored[1], coarse, True, self.x, *self._sharing)
+        self._apply(self._up, coarse, True, self.x)
+
+    def _apply(self, product: _Product, *arguments: Any) -> None:
+        product.kernel(product.stored, *arguments, *self._sharing)
 
 
 class Multigrid:
@@ -124,7 +151,9 @@ class Multigrid:
         )
         for coarsen in coarsenings:
             for prolongation, coarse in coarsen(matrix):
-                restriction = prolongation.T.tocsr()
+                restriction = prolongation.T
+                if not isinstance(restriction, BoxTransfer):
+                    restriction = restriction.tocsr()
                 degree = COARSE_DEGREE if self.levels else finest_degree
                 self.levels.append(
                     _Level(matrix, prolongation, restriction, parts, stripes, degree)
@@ -142,25 +171,34 @@ class Multigrid:
     def _galerkin(
         self,
         matrix: Matrix,
-        prolongation: sp.csr_array,
-        restriction: sp.csr_array,
+        prolongation: TransferMatrix,
+        restriction: TransferMatrix,
         known: sp.csr_array | None,
     ) -> Matrix:
         if isinstance(matrix, StencilMatrix):
             # The two probes are nearly all of the work.
             self.setup_flops += 4.0 * (matrix.nnz + 2 * prolongation.nnz)
             return matrix.coarsened(prolongation, restriction)
+        prolongation, restriction = prolongation.tocsr(), restriction.tocsr()
         # Two products, each about as long as the first.
         self.setup_flops += 4.0 * (
             np.diff(matrix.indptr) @ np.diff(prolongation.indptr).astype(float)
         )
         return (restriction @ matrix @ prolongation).sorted_indices() if known is None else known
 
+    @cached_property
+    def _single_levels(self) -> list[_Level]:
+        return [level.in_single_precision() for level in self.levels]
+
     def cycle(self, right_side: Floats, depth: int = 0) -> Floats:
-        """M⁻¹ right_side, in storage that the next cycle overwrites."""
+        """M⁻¹ right_side, in storage that the next cycle overwrites.
+
+        On a box the right side may be in single precision, and the cycle then is too.
+        """
         if depth == len(self.levels):
-            return self._coarsest.solve(right_side[None])[0]
-        level = self.levels[depth]
+            solved = self._coarsest.solve(right_side.astype(float, copy=False)[None])[0]
+            return solved.astype(right_side.dtype, copy=False)
+        level = (self.levels if right_side.dtype == float else self._single_levels)[depth]
         np.multiply(level.first_step, right_side, out=level.x)
         level.smooth(right_side, level.weights[1:])
         level.correct(self.cycle(level.restricted(level.residual(level.x, right_side)), depth + 1))
@@ -195,12 +233,16 @@ def largest_eigenvalue(negated: Callable[[Floats], Floats], damping: Floats) -> 
     roots, diagonal, beside = np.sqrt(damping), [], [0.0]
     vector, previous = np.random.default_rng(0).uniform(-1, 1, len(roots)), np.zeros(len(roots))
     vector /= np.linalg.norm(vector)
+    scaled = np.empty_like(vector)
     for _ in range(LANCZOS_STEPS):
-        following = -roots * negated(roots * vector) - beside[-1] * previous
+        force = negated(np.multiply(roots, vector, out=scaled))
+        previous *= -beside[-1]
+        following = daxpy(np.multiply(roots, force, out=scaled), previous, a=-1.0)
         diagonal.append(vector @ following)
-        following -= diagonal[-1] * vector
+        following = daxpy(vector, following, a=-diagonal[-1])
         beside.append(float(np.linalg.norm(following)))
         if beside[-1] < 1e-6:  # the space is exhausted
             break
-        previous, vector = vector, following / beside[-1]
+        following *= 1 / beside[-1]
+        previous, vector = vector, following
     return float(eigvalsh_tridiagonal(np.array(diagonal), np.array(beside[1:-1]))[-1])

@@ -110,7 +110,7 @@ def relax(
 def transfer(
     matrix: RowPanels, x: Floats, add: bool, out: Floats, parts: int, stripes: int, part: int
 ) -> None:
-    """As `stencils.transfer`."""
+    """As `transfers.box_product`."""
     for panel in range(*part_range(len(matrix.starts) - 1, part, parts)):
         products, first = _products(matrix, panel, x), matrix.first_rows[panel]
         for row in range(first, matrix.first_rows[panel + 1]):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fmo_bench.certificate.iterate import Iterate
+from fmo_bench.certificate.iterate import BlockIterate, Iterate
 from fmo_bench.kernels.blocks import drain
 from fmo_bench.kernels.fields import add_weighted
 from fmo_bench.model.arrays import Floats
@@ -145,6 +145,5 @@ class RestartedAverages(PreconditionedSolver):
         mean = self._stress_sum / self._taken
         if self.scaled:  # the certifier would balance it without regard to where the material is
             correction = self.gram.precondition(self._gradient_sum / self._taken)
-            mean = self._bounds.balanced(mean, correction)
-        stresses = self.blocks.unpack_field(mean)
-        return Iterate(self.blocks.unpack_design(design), displacements, multipliers, stresses)
+            mean = self._bounds.balanced(mean, correction).copy()
+        return BlockIterate(design, displacements, multipliers, mean)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from fmo_bench.kernels.blocks import Blocks, Elements
 from fmo_bench.kernels.eigen import family_eigen_flops, tracked_family_eigen
 from fmo_bench.kernels.simd.jit import inlined, part_range, part_row
-from fmo_bench.kernels.simd.lanes import Lanes, larger, splat
+from fmo_bench.kernels.simd.lanes import Lanes, doubled, larger, splat
 from fmo_bench.kernels.simd.thread_pool import parallel
 from fmo_bench.kernels.simd.tiles import (
     Tile,
@@ -29,8 +29,8 @@ from fmo_bench.kernels.strain import gather_strain, scatter_forces
 from fmo_bench.material.kernels import material_factor, spectrum_flops, take_roots
 from fmo_bench.model.arrays import Floats
 
-# Rows of `Stresses.load_sums`: ⟨S⁺, E⁻¹S⁺⟩ and ‖S⁺ − S‖² / p.
-COMPLIANCE, CHANGE = range(2)
+# Rows of `Stresses.load_sums`: ⟨S⁺, E⁻¹S⁺⟩, ‖S⁺ − S‖² / p and ⟨S⁺, B u⟩.
+COMPLIANCE, CHANGE, WORK = range(3)
 # Rows of `Stresses.sums`.
 ROTATIONS, COST = range(2)
 
@@ -53,7 +53,11 @@ def step_sizes(
 
 
 class Stresses(NamedTuple):
-    """The state of `split` on the elements, in blocks."""
+    """The state of `split` on the elements, in blocks.
+
+    `current`, `design`, `axes` and `trial` may be in single precision, and the material step then
+    is too. The sums and the products with B stay in double: a strain is a small difference.
+    """
 
     current: Floats
     design: Floats  # written only by steps that ask for it
@@ -61,7 +65,7 @@ class Stresses(NamedTuple):
     multipliers: Floats
     scaling: Floats  # (block, lane): each element's factor on the penalty
     trial: Floats  # (part, load, nig · k, lane): workspace for Z
-    load_sums: Floats  # (part, load, 2, lane)
+    load_sums: Floats  # (part, load, 3, lane)
     sums: Floats  # (part, 2, lane)
 
 
@@ -77,13 +81,14 @@ def _trial_moment(
 ) -> None:
     """Z_j = S_j + p B u_j, and Σ λ_j Z Zᵀ."""
     moment = new_symmetric(combined)
+    strain = as_rows(elements, elements.field_scratch[part_row(part)])
     clear(combined)
     for j in range(len(source)):
         trial = as_rows(moment, state.trial[part_row(part), j])
         stress = as_rows(moment, state.current[block, j])
-        gather_strain(elements, part, block, source[j], trial)
+        gather_strain(elements, part, block, source[j], strain)
         for row in range(elements.nig * len(moment)):
-            trial[row] = stress[row] + penalty * trial[row]
+            trial[row] = stress[row] + penalty * strain[row]
         second_moment(trial, elements.nig, moment)
         add_scaled(combined, state.multipliers[j], moment)
 
@@ -96,11 +101,12 @@ def _reflect(
     points: int,
     penalty: Lanes,
     relaxation: float,
+    reflected: Tile,
     sums: Tile,
 ) -> None:
-    """With S⁺ = Z − p (E + pI)⁻¹ Z, turn Z into 2S⁺ − S and move S towards S⁺."""
+    """With S⁺ = Z − p (E + pI)⁻¹ Z, fill `reflected` with 2S⁺ − S and move S towards S⁺."""
     strain = new_vector(inverse)
-    compliance = change = splat(0.0)
+    compliance = change = work = splat(0.0)
     for point in range(points):
         multiply_row(inverse, trial, point, strain)
         for a in range(len(inverse)):
@@ -108,10 +114,12 @@ def _reflect(
             step = new - stress[point, a]
             compliance += new * strain[a]
             change += step * step
-            trial[point, a] = new + step
+            work += new * (trial[point, a] - stress[point, a])
+            reflected[point, a] = new + step
             stress[point, a] += relaxation * step
-    sums[COMPLIANCE] += compliance
-    sums[CHANGE] += change / penalty
+    sums[COMPLIANCE] += doubled(compliance)
+    sums[CHANGE] += doubled(change / penalty)
+    sums[WORK] += doubled(work / penalty)
 
 
 @parallel
@@ -124,7 +132,9 @@ def step_stresses(
     part: int,
 ) -> None:
     """The material step on Z = S + p B u, with Bᵀ(2S⁺ − S) left in `buffers`."""
-    matrix, values, spare = new_symmetric(elements), new_vector(elements), new_square(elements)
+    like = as_rows(elements, state.trial)
+    matrix, values, spare = new_symmetric(like), new_vector(like), new_square(like)
+    reflected = as_rows(elements, elements.field_scratch[part_row(part)])
     k, totals = len(matrix), as_rows(elements, state.sums[part_row(part)])
     for block in range(*part_range(len(state.current), part, elements.parts)):
         penalty = step.penalty * load(state.scaling[block], 0)
@@ -143,12 +153,13 @@ def step_stresses(
         min_trace = load(elements.min_trace[block], 0) + k * penalty
         max_trace = load(elements.max_trace[block], 0) + k * penalty
         factor = material_factor(values, 1.0, least, min_trace, max_trace)
-        inverses = new_vector(values)
+        inverses, total = new_vector(values), splat(0.0)
         for a in range(k):
             shifted = larger(factor * values[a], least)
             inverses[a] = 1.0 / shifted
             values[a] = larger(shifted - penalty, floor)
-            totals[COST] += weight * values[a]
+            total += values[a]
+        totals[COST] += weight * doubled(total)
         if step.designs:
             compose(values, axes, as_symmetric(matrix, state.design[block]))
         if step.rank_one:
@@ -161,15 +172,16 @@ def step_stresses(
             trial = as_rows(axes, state.trial[part_row(part), j])
             sums = as_rows(axes, state.load_sums[part_row(part), j])
             stress = as_rows(axes, state.current[block, j])
-            _reflect(trial, stress, matrix, elements.nig, penalty, step.relaxation, sums)
-            scatter_forces(elements, part, block, trial, buffers[0 if elements.dense else part, j])
+            _reflect(trial, stress, matrix, elements.nig, penalty, step.relaxation, reflected, sums)
+            buffer = buffers[0 if elements.dense else part, j]
+            scatter_forces(elements, part, block, reflected, buffer)
 
 
 def splitting_flops(blocks: Blocks, step: StepSizes, rotations: float) -> float:
     """Operations of one `step_stresses`, apart from the products with B."""
     problem, size = blocks.problem, blocks.entries
     k = problem.k
-    per_load = blocks.rows * (2 * k + 12) + 2 * size * (problem.nig + 1)
+    per_load = blocks.rows * (2 * k + 15) + 2 * size * (problem.nig + 1)
     per_element = problem.L * per_load + 10 * k + spectrum_flops(k)
     if step.rank_one:
         return problem.m * (per_element + k)

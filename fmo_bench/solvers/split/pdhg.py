@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fmo_bench.certificate.iterate import Iterate
+from fmo_bench.certificate.iterate import BlockIterate, Iterate
 from fmo_bench.linalg.gram import Preconditioner
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.formulations import Totals
@@ -63,7 +63,7 @@ class HybridGradients(StressSolver):
     default_max_iter = 1_000_000
     solve_free = True
     step_growth = PRODUCTS
-    first_rescaling = 200
+    first_rescaling, single_steps = 200, 20_000
     gram: Diagonal
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
@@ -93,8 +93,7 @@ class HybridGradients(StressSolver):
     def advance(self, steps: int) -> None:
         for _ in range(steps):
             last = self.steps - self._restarted >= max(SHORTEST_CYCLE, CYCLE_SHARE * self.steps)
-            totals, _ = self._step(self._penalty, 1.0 if last else RELAXATION)
-            self._update_multipliers(totals)
+            self._update_multipliers(self._step(self._penalty, 1.0 if last else RELAXATION).totals)
             if last:
                 self._restart()
         self.flops = self.counted_flops
@@ -142,19 +141,15 @@ class HybridGradients(StressSolver):
             self._penalty *= min(max(ratio, 1 / MOST_RATIO), MOST_RATIO) ** DISTANCE_GAIN
         self.counted_flops += 4 * stresses.size + 5 * moved.size
         self.rescale(state.design)
-        stresses[:] = state.current
-        self._reference = stresses, self._dual_factors() * self._displacements
+        self._check_precision()
+        self._reference = self._state.current.copy(), self._dual_factors() * self._displacements
         self._restarted = self.steps
         self.restarts += 1
 
     def iterate(self) -> Iterate:
         stresses, displacements = self._unrelaxed()
-        return Iterate(
-            design=self.blocks.unpack_design(self._state.design),
-            displacements=displacements,
-            multipliers=self._state.multipliers.copy(),
-            stresses=self.blocks.unpack_field(stresses),
-        )
+        state = self._state
+        return BlockIterate(state.design, displacements, state.multipliers.copy(), stresses)
 
     def notes(self, objective: float | None) -> Mapping[str, Any]:
         return {"restarts": self.restarts, "tau": self._penalty / 2, "linear_solves": 0}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmo_bench.certificate.iterate import Iterate
+from fmo_bench.certificate.iterate import BlockIterate, Iterate
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.formulations import Totals
 from fmo_bench.model.problem import Problem
@@ -19,8 +19,9 @@ from fmo_bench.solvers.split.kernels import (
     StepSizes,
     step_sizes,
 )
-from fmo_bench.solvers.split.step import StressSolver
+from fmo_bench.solvers.split.step import StepSums, StressSolver
 from fmo_bench.solvers.split.updates import (
+    Distances,
     MultiplierUpdate,
     Polishing,
     ReferenceIterate,
@@ -54,11 +55,11 @@ class Splitting(StressSolver):
     """Over-relaxed Douglas–Rachford splitting on the stresses."""
 
     watches_gap = True
-    first_rescaling = UPDATE_STEPS
+    first_checkpoint, first_rescaling, single_steps = 100, UPDATE_STEPS, 500
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        blocks, guess = self.blocks, estimate(self.operator, settings.start)
+        guess = estimate(self.operator, settings.start)
         self._start_from(guess)
         share = WARM_PENALTY if settings.start else FIRST_PENALTY
         self._penalty = share * guess.typical_stiffness
@@ -67,7 +68,7 @@ class Splitting(StressSolver):
         self._gap, self._upper = 0.1, math.inf
         self._goal = next_goal(1.0, settings.tol)
         self._best = Bound(-math.inf, guess.displacements, guess.multipliers)
-        self._reference, self._polishing = ReferenceIterate(blocks.new_field()), Polishing()
+        self._reference, self._polishing = ReferenceIterate(), Polishing()
         self._restarted = self._updated = 0
         self._restart_due = False
         self.rescale(guess.design)
@@ -90,12 +91,12 @@ class Splitting(StressSolver):
 
     def _cycle(self) -> None:
         """Take one step of a cycle, and restart if it was the last."""
-        totals, changes = self._step(self._penalty, 1.0 if self._restart_due else RELAXATION)
+        sums = self._step(self._penalty, 1.0 if self._restart_due else RELAXATION)
         if self._restart_due:
-            self._restart(totals)
+            self._restart(sums)
         elif (length := self.steps - self._restarted) >= SHORTEST_CYCLE:
             overdue = length >= LONGEST_SHARE * self.steps
-            self._restart_due = overdue or self._has_settled(totals, changes)
+            self._restart_due = overdue or self._has_settled(sums.totals, sums.changes)
 
     def _has_settled(self, totals: Totals, changes: Floats) -> bool:
         """Whether the multipliers are now further off than the stresses are from a fixed point."""
@@ -106,20 +107,21 @@ class Splitting(StressSolver):
         target = form.target_compliance(multipliers, totals)
         return shares @ errors**2 > SETTLED * shares @ changes / target
 
-    def _imbalance(self, stresses: Floats) -> Floats:
-        self.counted_flops += self.operator.product_flops + 3 * self.problem.loads.size
-        return self.problem.loads - self.operator.forces(stresses)
+    def _correction(self, stresses: Floats) -> Floats:
+        """M⁻¹ of the stresses' imbalance."""
+        forces = self._unbalanced(self.operator.forces(stresses))
+        return self.gram.precondition(forces).astype(float, copy=False)
 
-    def _restart(self, totals: Totals) -> None:
+    def _restart(self, sums: StepSums) -> None:
         """Go on from the unrelaxed point with new multipliers and, now and then, new penalties."""
-        state, multipliers = self._state, self._state.multipliers
-        imbalance = self._imbalance(state.current)
+        state, multipliers, totals = self._state, self._state.multipliers, sums.totals
         # Corrected so, the compliances and the Lagrangian are right to second order.
-        corrected = totals.compliances + 2 * np.einsum("jn,jn->j", self._displacements, imbalance)
+        corrected = totals.compliances + 2 * sums.works
         update_due = self.steps - self._updated >= max(UPDATE_STEPS, UPDATE_SHARE * self.steps)
+        moved = None
         if update_due:
-            self._update_penalty(
-                Totals(totals.cost, corrected), imbalance, self._form.objective(totals)
+            moved = self._update_penalty(
+                Totals(totals.cost, corrected), self._form.objective(totals)
             )
         trusted = corrected.clip(totals.compliances / 2, 2 * totals.compliances)
         compliance_ratios = self._form.compliance_ratios(multipliers, Totals(totals.cost, trusted))
@@ -132,25 +134,33 @@ class Splitting(StressSolver):
         self._restarted, self._restart_due = self.steps, False
         self.restarts += 1
         if update_due:
-            self._reference.set(state.current, self._displacements, multipliers)
-            self.rescale(state.design)
+            self._check_precision()
+            self._reference.set(self._state.current, self._displacements, multipliers)
+            self.rescale(state.design, moved and moved.own_ratios())
 
-    def _update_penalty(self, corrected: Totals, imbalance: Floats, objective: float) -> None:
-        """Estimate the bounds, and from them set the penalty and decide on polishing."""
+    def _update_penalty(self, corrected: Totals, objective: float) -> Distances | None:
+        """Estimate the bounds, and from them set the penalty and decide on polishing.
+
+        Returns the distances since the last update, if they have been measured.
+        """
         stresses, multipliers = self._state.current, self._state.multipliers
         value = self._form.lagrangian(multipliers, corrected)
-        upper = self._bounds.upper(stresses, self.solve_gram(imbalance), multipliers)
+        copied = self._bounds.copied(stresses)
+        self.counted_flops += self.operator.product_flops + len(multipliers) * self.gram.solve_flops
+        upper = self._bounds.upper(copied, self._correction(copied), multipliers)
         gain, self._updated, self._upper = self._upper - upper, self.steps, upper
-        lower = self._lower()
+        lower, moved = self._lower(), None
         if upper > 2 * objective:
-            return  # these stresses fit no design yet, so the errors say nothing
+            return None  # these stresses fit no design yet, so the errors say nothing
         noise = 1e-12 * upper
         ratio = (abs(value - lower) + noise) / (abs(upper - value) + noise)
         if abs(upper - lower) > 100 * noise and math.isfinite(ratio):
-            distance_ratio = self._reference.distance_ratio(
+            moved = self._reference.distances(
                 self._bounds, stresses, self._displacements, multipliers
             )
-            self._penalty = updated_penalty(self._penalty, ratio, distance_ratio)
+            self._penalty = updated_penalty(
+                self._penalty, ratio, moved and moved.ratio(self.scaling)
+            )
             # The share that slack loads keep can hold `upper` below `lower`. It must then shrink.
             shrunk = self._gap / (2 if upper < self._best.value else 1)
             self._gap = min(shrunk, self._estimated_gap)
@@ -159,6 +169,7 @@ class Splitting(StressSolver):
                 min(abs(upper - value), abs(gain)) < FINISHING_SHARE * self.settings.tol * upper
             )
             self._polishing.consider(self.steps, finishing)
+        return moved
 
     def _lower(self) -> float:
         """Estimate the lower bound, keep the best one, and ask for a certificate when due."""
@@ -168,6 +179,7 @@ class Splitting(StressSolver):
             self._best = Bound(lower, displacements.copy(), multipliers.copy())
         if self.settings.tol and (gap := self._estimated_gap) < self._goal:
             self.ripe, self._goal = True, next_goal(gap or self.settings.tol, self.settings.tol)
+            self._ripe_for_history = gap > self.settings.tol
         return lower
 
     @property
@@ -195,14 +207,9 @@ class Splitting(StressSolver):
             stresses, displacements = self._unrelaxed()
             bound = self._better(displacements)
         if self.scaled:  # the certifier would balance them without regard to where the material is
-            correction = self.gram.precondition(self.problem.loads - self.operator.forces(stresses))
-            stresses = self._bounds.balanced(stresses, correction)
-        return Iterate(
-            design=self.blocks.unpack_design(state.design),
-            displacements=bound.displacements.copy(),
-            multipliers=bound.multipliers.copy(),
-            stresses=self.blocks.unpack_field(stresses),
-        )
+            stresses = self._bounds.copied(stresses)
+            stresses = self._bounds.balanced(stresses, self._correction(stresses)).copy()
+        return BlockIterate(state.design, bound.displacements, bound.multipliers.copy(), stresses)
 
     def _better(self, displacements: Floats) -> Bound:
         """These displacements, unless polishing has given better ones."""

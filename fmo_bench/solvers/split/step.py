@@ -1,6 +1,5 @@
 """The step that `split` and `pdhg` share. They differ in M, and in how they steer λ and p.
 
-
 With a penalty p, a diagonal scaling H and a fixed M ⪰ BᵀHB, one step is
 
     Z_j  = S_j + pH B u_j
@@ -13,11 +12,12 @@ and (S, u) moves towards (S⁺, u⁺), over-relaxed. docs/theory/solvers.md give
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fmo_bench.kernels.blocks import drain
+from fmo_bench.kernels.fields import add_multiple
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.formulations import Totals
 from fmo_bench.solvers.base import STATIC_FEATURES
@@ -28,33 +28,72 @@ from fmo_bench.solvers.split.kernels import (
     COMPLIANCE,
     COST,
     ROTATIONS,
+    WORK,
     StepSizes,
     Stresses,
     splitting_flops,
     step_stresses,
 )
 
+# The steps are in single precision if no less than this gap is sought, and if the problem's units
+# keep what they compute within this factor of 1.
+SINGLE_GAP, SINGLE_RANGE = 1e-4, 1e24
+
+
+class StepSums(NamedTuple):
+    """What a step has summed over the elements."""
+
+    totals: Totals
+    """Of its design, with the compliances ⟨S⁺, E⁻¹S⁺⟩."""
+    changes: Floats
+    """Each load's ‖S⁺ − S‖² / p."""
+    works: Floats
+    """Each load's uᵀ(f − BᵀS⁺), for the u that it started from; NaN if the step was relaxed."""
+
 
 class StressSolver(PreconditionedSolver):
     """A solver whose iterate is the stresses S and the displacements u."""
 
     problem_features = STATIC_FEATURES
+    single_steps: int
+    """A run that takes more steps goes on in double precision, since rounding may be the cause."""
     _penalty: float
 
     def _start_from(self, guess: Estimate) -> None:
-        problem, blocks = self.problem, self.blocks
-        self._state = Stresses(
-            current=guess.stresses,
-            design=guess.design,
-            axes=blocks.new_axes(needed=not blocks.elements.rank_one),
-            multipliers=guess.multipliers,
+        self._displacements = np.ascontiguousarray(guess.displacements)
+        self._form, self.counted_flops = self.problem.form, guess.flops
+        self._single = self.settings.tol >= SINGLE_GAP and self._fits_single_precision(guess)
+        self._single_forces: Floats = np.empty(self.forces.shape if self._single else 0, np.float32)
+        self._state = self._new_state(guess.stresses, guess.design, guess.multipliers)
+
+    def _fits_single_precision(self, guess: Estimate) -> bool:
+        problem, square = self.problem, guess.typical_stiffness**2
+        moment = square * problem.weights.sum() / problem.m
+        stresses = np.abs(problem.loads).max(axis=1) ** 2, moment / guess.multipliers
+        solved = square * np.abs(guess.displacements).max(axis=1) ** 2
+        sizes = np.r_[square, moment, guess.multipliers, *stresses, solved]
+        return bool(sizes.min() > 1 / SINGLE_RANGE and sizes.max() < SINGLE_RANGE)
+
+    def _new_state(self, stresses: Floats, design: Floats, multipliers: Floats) -> Stresses:
+        blocks, loads, dtype = self.blocks, self.problem.L, np.float32 if self._single else float
+        state = Stresses(
+            current=blocks.zeros(loads, blocks.rows, dtype=dtype),
+            design=blocks.zeros(blocks.entries, dtype=dtype),
+            axes=blocks.new_axes(not blocks.elements.rank_one, dtype),
+            multipliers=multipliers,
             scaling=self.scaling,
-            trial=blocks.per_part(problem.L, blocks.rows),
-            load_sums=blocks.per_part(problem.L, 2),
+            trial=blocks.per_part(loads, blocks.rows, dtype=dtype),
+            load_sums=blocks.per_part(loads, 3),
             sums=blocks.per_part(2),
         )
-        self._displacements = guess.displacements
-        self._form, self.counted_flops = problem.form, guess.flops
+        state.current[:], state.design[:] = stresses, design
+        return state
+
+    def _check_precision(self) -> None:
+        """Go over to double precision if that is due."""
+        if self._single and self.steps >= self.single_steps:
+            self._single, state = False, self._state
+            self._state = self._new_state(state.current, state.design, state.multipliers)
 
     @abstractmethod
     def _sizes(self, penalty: float, relaxation: float) -> StepSizes: ...
@@ -64,20 +103,29 @@ class StressSolver(PreconditionedSolver):
         operator, source = self.operator, self.operator.source(self._displacements)
         step_stresses(operator.elements, state, source, step, operator.buffers)
         operator.collect(self.forces)
-        return np.subtract(self.problem.loads, self.forces, out=self.forces)
+        return self._unbalanced(self.forces)
 
-    def _step(self, penalty: float, relaxation: float) -> tuple[Totals, Floats]:
-        """Take one step. Returns the totals of its design, and each load's ‖S⁺ − S‖² / p."""
+    def _unbalanced(self, forces: Floats) -> Floats:
+        """f − forces, in the precision that M⁻¹ is to work in. It may overwrite them."""
+        single = self._single and self.gram.takes_single
+        out = self._single_forces if single else forces
+        return add_multiple(self.problem.loads, -1.0, forces, out, self.blocks.parts)
+
+    def _moved(self, factor: float, change: Floats, out: Floats) -> Floats:
+        return add_multiple(self._displacements, factor, change, out, self.blocks.parts)
+
+    def _step(self, penalty: float, relaxation: float) -> StepSums:
         problem, state, step = self.problem, self._state, self._sizes(penalty, relaxation)
-        change = self.solve_gram(self._reflect(state, step))
-        change *= relaxation / penalty
-        self._displacements += change
+        forces = self._reflect(state, step)
         by_load, sums = drain(state.load_sums), drain(state.sums)
+        works = np.vecdot(problem.loads, self._displacements) if relaxation == 1.0 else np.nan
+        self._moved(relaxation / penalty, self.solve_gram(forces), self._displacements)
         self.steps += 1
         rotations = sums[ROTATIONS] * problem.m / self.blocks.lanes
         self.counted_flops += splitting_flops(self.blocks, step, rotations)
         self.counted_flops += 2 * self.operator.product_flops + 3 * problem.loads.size
-        return Totals(float(sums[COST]), by_load[:, COMPLIANCE]), by_load[:, CHANGE]
+        totals = Totals(float(sums[COST]), by_load[:, COMPLIANCE])
+        return StepSums(totals, by_load[:, CHANGE], works - by_load[:, WORK])
 
     def _unrelaxed(self) -> tuple[Floats, Floats]:
         """The S⁺ and u⁺ of the next step, without taking it. Its E is left in the state."""
@@ -85,7 +133,8 @@ class StressSolver(PreconditionedSolver):
         forces = self._reflect(state._replace(current=stresses), self._sizes(self._penalty, 1.0))
         state.load_sums.fill(0.0)
         state.sums.fill(0.0)
-        return stresses, self._displacements + self.gram.precondition(forces) / self._penalty
+        change = self.gram.precondition(forces)
+        return stresses, self._moved(1 / self._penalty, change, np.empty(change.shape))
 
     def notes(self, objective: float | None) -> Mapping[str, Any]:
         return {**super().notes(objective), "tau": self._penalty / 2}

@@ -1,6 +1,7 @@
 """What `split` updates between its cycles: the multipliers, the penalty, and when to polish."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,15 @@ GAP_SHARE = 0.3
 
 # A larger penalty helps the lower bound, a smaller one the design. Their errors are steered to
 # this ratio, with this exponent.
-ERROR_RATIO, ERROR_GAIN = 6.0, 0.25
+ERROR_RATIO, ERROR_GAIN = 6.0, 0.4
 # The penalty is also steered to how far the stresses have moved, over how far the strains have.
 DISTANCE_GAIN = 0.6
 # Neither ratio counts for more than this factor in one update.
 MOST_RATIO = 30.0
 # After a steeper rise the lower bound falls back, which on a fine mesh takes long to recover.
 STEEPEST_RISE = 3.0
+# A squared distance below this share of the mean counts as none.
+STILL = 1e-14
 
 # Polishing takes this share of the steps so far, and the penalty rises between these multiples.
 POLISH_SHARE, MULTIPLES = 0.2, (15.0, 1000.0)
@@ -59,17 +62,35 @@ class MultiplierUpdate:
         return np.maximum(revised, least) * (revised.max().clip(*self._range) / revised.max())
 
 
+class Distances(NamedTuple):
+    """(block, lane): the squares of how far each element's stresses and strains have moved."""
+
+    in_stress: Floats
+    in_strain: Floats
+
+    def ratio(self, scaling: Floats) -> float:
+        """Of the whole distances, in the norms that these weights give."""
+        return math.sqrt((self.in_stress / scaling).sum() / np.vdot(self.in_strain, scaling))
+
+    def own_ratios(self) -> Floats:
+        """Of each element's. One that has not moved gets the ratio of the means."""
+        above, below = (each + STILL * each.mean() for each in self)
+        return np.sqrt(above / below)
+
+
 class ReferenceIterate:
     """The iterate at the last update of the penalty.
 
     Distances are measured from it, and polishing returns to it.
     """
 
-    def __init__(self, room: Floats) -> None:
-        self.stresses = room
+    def __init__(self) -> None:
+        self.stresses = np.empty(0)
         self._scaled: Floats | None = None
 
     def set(self, stresses: Floats, displacements: Floats, multipliers: Floats) -> None:
+        if (self.stresses.shape, self.stresses.dtype) != (stresses.shape, stresses.dtype):
+            self.stresses = np.empty_like(stresses)
         self.stresses[:] = stresses
         self._scaled = displacements * np.sqrt(multipliers)[:, None]
 
@@ -78,21 +99,19 @@ class ReferenceIterate:
         assert self._scaled is not None
         return self._scaled / np.sqrt(multipliers)[:, None]
 
-    def distance_ratio(
+    def distances(
         self, bounds: BoundEstimator, stresses: Floats, displacements: Floats, multipliers: Floats
-    ) -> float | None:
-        """How far the stresses have moved from here, over how far the strains have.
-
-        It overwrites the reference, and is None if there is none.
-        """
+    ) -> Distances | None:
+        """From here to that point. It overwrites the reference, and is None if there is none."""
         if self._scaled is None:
             return None
         self.stresses -= stresses
         strains = bounds.strains(displacements - self.displacements(multipliers))
         self._scaled = None
-        in_stress = bounds.squared_size(self.stresses, multipliers, -1)
-        in_strain = bounds.squared_size(strains, multipliers, 1)
-        return math.sqrt(in_stress / in_strain) if in_stress > 0 and in_strain > 0 else None
+        moved = Distances(
+            *(bounds.squared_sizes(each, multipliers) for each in (self.stresses, strains))
+        )
+        return moved if all(0 < each.sum() < math.inf for each in moved) else None
 
 
 def updated_penalty(penalty: float, error_ratio: float, distance_ratio: float | None) -> float:
