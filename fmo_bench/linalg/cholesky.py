@@ -17,8 +17,9 @@ from fmo_bench.support.resources import require_memory
 SHIFTS = (0.0, 1e-14, 1e-12, 1e-10, 1e-8)
 # Operations per entry of the factor above which dense supernodes speed up the solves too.
 SUPERNODAL_DENSITY = 90
-# A larger factor stays with CHOLMOD: its supernodes are large, and a copy takes much memory.
-MOST_COPIED_ENTRIES = 5e6
+# The entries of a factor that is worth copying. CHOLMOD is as quick with a smaller one, which stays
+# in the cache, and a copy of a larger one takes much memory.
+COPIED_ENTRIES = 3e5, 5e6
 # CHOLMOD's options belong to the whole process.
 _OPTIONS_LOCK = threading.Lock()
 _PERMUTE = 7  # the system that cvxopt's `solve` numbers so: x = P b
@@ -121,7 +122,8 @@ def factorised(symbolic: SymbolicFactor) -> SparseCholesky | FixedCholesky:
     supernodal = symbolic.flops > SUPERNODAL_DENSITY * symbolic.entries
     factor = SparseCholesky(symbolic, supernodal)
     factor.factorise(symbolic.lower.data)
-    return FixedCholesky(factor) if symbolic.entries <= MOST_COPIED_ENTRIES else factor
+    least, most = COPIED_ENTRIES
+    return FixedCholesky(factor) if least <= symbolic.entries <= most else factor
 
 
 @kernel

@@ -31,7 +31,7 @@ from fmo_bench.linalg.ordering import dissection, first_cut, mesh_order
 from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
-from fmo_bench.model.renumbering import element_centres, numbering_by_node, ranks, renumbered
+from fmo_bench.model.renumbering import element_centres
 
 MAX_ITERATIONS = 300
 BOX_STEPS = 200.0
@@ -98,9 +98,9 @@ class MultigridSolver(GramSolver):
         finest_degree: int = SMOOTHING_DEGREE,
     ) -> None:
         self.name = name
-        self.takes_single, self.rescaling_steps = isinstance(matrix, StencilMatrix), 200.0
-        # With weights no rows repeat, so the cycle on a box becomes several times slower.
-        self.unscaled_steps = BOX_STEPS if self.takes_single else 0.0
+        self.takes_single, self.rescaling_steps = stripes > 1, 200.0
+        # With weights no rows repeat, so the cycle on a box becomes slower.
+        self.unscaled_steps = BOX_STEPS if isinstance(matrix, StencilMatrix) else 0.0
         self._grids = Multigrid(matrix, coarsenings, parts, stripes, finest_degree)
         self.solve_flops = self._grids.solve_flops
         self._iteration_flops = self.solve_flops + 2.0 * matrix.nnz + 10 * matrix.shape[0]
@@ -121,24 +121,6 @@ class MultigridSolver(GramSolver):
             solved[j], iterations = iteration.solution, iterations + iteration.steps + 1
             self.quality = min(self.quality, iteration.least_ritz_value())
         return solved, iterations * self._iteration_flops
-
-
-class RenumberedSolver(GramSolver):
-    """The solver of a problem whose unknowns come in another `order`."""
-
-    def __init__(self, inner: GramSolver, order: Indices) -> None:
-        self._inner, self._order, self._rank = inner, order, ranks(order)
-        self.name, self.quality, self.rescaling_steps = inner.name, 1.0, inner.rescaling_steps
-        self.setup_flops, self.solve_flops = inner.setup_flops, inner.solve_flops
-
-    def precondition(self, right_sides: Floats) -> Floats:
-        solved = self._inner.precondition(right_sides.take(self._order, axis=1))
-        return solved.take(self._rank, axis=1)
-
-    def solve(self, right_sides: Floats, energy: Floats) -> tuple[Floats, float]:
-        solved, flops = self._inner.solve(right_sides.take(self._order, axis=1), energy)
-        self.quality = self._inner.quality
-        return solved.take(self._rank, axis=1), flops
 
 
 class CondensedSolver(GramSolver):
@@ -270,18 +252,13 @@ def geometric_solver(
     problem: Problem, parts: int, weights: Floats | None = None
 ) -> GramSolver | None:
     """Multigrid on a box that is halved again and again; None if it cannot be halved."""
-    name, numbering = "geometric multigrid", None if weights is None else numbering_by_node(problem)
-    if numbering:  # no rows repeat, and panels need those of a node together
-        problem = renumbered(problem, numbering)
     first, linear = _first_order(problem)
-    halvings = box_prolongations(linear, by_node=numbering is not None)
-    if not (transfers := [*first, *map(Transfer, halvings)]):
+    if not (transfers := [*first, *map(Transfer, box_prolongations(linear))]):
         return None
-    coarsenings: list[Coarsening] = [lambda _: transfers]
-    if numbering is None:
-        return MultigridSolver(name, stencil_gram(problem), coarsenings, parts, problem.dimension)
-    solver = MultigridSolver(name, gram_matrix(problem, weights, parts), coarsenings, parts)
-    return RenumberedSolver(solver, numbering.unknowns)
+    matrix = stencil_gram(problem) if weights is None else gram_matrix(problem, weights, parts)
+    return MultigridSolver(
+        "geometric multigrid", matrix, [lambda _: transfers], parts, problem.dimension
+    )
 
 
 def algebraic_solver(problem: Problem, matrix: sp.csr_array, parts: int) -> GramSolver:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fmo_bench.kernels.simd.intrinsics import prefetch
 from fmo_bench.kernels.simd.jit import inlined, kernel, reducing
 from fmo_bench.model.arrays import Floats, Indices, Integers
 
@@ -56,6 +57,8 @@ def _forward(factor: Supernodes, node: int, x: Floats, work: Floats) -> None:
     (start, count), first = _gather(factor, node, x, work), np.uintp(factor.firsts[node])
     for own in range(np.uintp(factor.firsts[node + 1]) - first):
         shift = np.uintp(factor.starts[first + own]) - own
+        for n in range(np.intp(own), np.intp(count), 8):
+            prefetch(factor.values, np.intp(shift) + n + 1024)
         solved = work[own] * factor.scales[first + own]
         for n in range(own + np.uintp(1), count):
             work[n] -= solved * factor.values[shift + n]
@@ -70,6 +73,8 @@ def _backward(factor: Supernodes, node: int, x: Floats, work: Floats) -> None:
     for column in range(factor.firsts[node + 1] - 1, factor.firsts[node] - 1, -1):
         own = np.uintp(column) - first
         shift, total = np.uintp(factor.starts[first + own]) - own, 0.0
+        for n in range(np.intp(own), np.intp(count), 8):
+            prefetch(factor.values, np.intp(shift) + n - 1024)
         for n in range(own + np.uintp(1), count):
             total += work[n] * factor.values[shift + n]
         work[own] = x[first + own] = (work[own] - total) * factor.scales[first + own]

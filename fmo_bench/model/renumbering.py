@@ -75,15 +75,6 @@ def local_numbering(problem: Problem) -> Renumbering | None:
     return Renumbering(elements.astype(np.int32), unknowns.astype(np.int32))
 
 
-def numbering_by_node(problem: Problem) -> Renumbering:
-    """The unknowns of each node together, and then those that belong to no node."""
-    assert problem.mesh is not None
-    nodes = np.full(problem.N + 1, len(problem.mesh.points))
-    nodes[problem.mesh.node_dofs] = np.arange(len(problem.mesh.points))[:, None]
-    unknowns = np.argsort(nodes[:-1], kind="stable")
-    return Renumbering(np.arange(problem.m, dtype=np.int32), unknowns.astype(np.int32))
-
-
 def renumbered(problem: Problem, numbering: Renumbering) -> Problem:
     """The same problem, for solving only: its mesh no longer knows of supports and loads."""
     mesh, order = problem.mesh, numbering.elements

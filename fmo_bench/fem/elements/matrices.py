@@ -3,7 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fmo_bench.fem.elements.reference import LOAD_DEGREE, jacobians, rule_of_degree, stiffness_rule
+from fmo_bench.fem.elements.reference import (
+    LOAD_DEGREE,
+    determinants,
+    jacobians,
+    rule_of_degree,
+    stiffness_rule,
+)
 from fmo_bench.fem.elements.spaces import NodalSpace
 from fmo_bench.fem.mesh.domain import Domain, chunks
 from fmo_bench.fem.mesh.topology import equal_rows
@@ -92,7 +98,7 @@ def _identical_cells(domain: Domain, kind: str) -> tuple[NDArray[np.intp], NDArr
     keys = np.empty((len(nodes), nodes.shape[1], domain.dimension))
     for chunk in chunks(len(nodes)):
         edges = domain.points[nodes[chunk]] - domain.points[nodes[chunk, :1]]
-        volumes = np.linalg.det(jacobians(edges, cell.gradients)) @ cell.weights
+        volumes = determinants(jacobians(edges, cell.gradients)) @ cell.weights
         thickness = volumes / np.abs(edges).max(axis=(1, 2)) ** (domain.dimension - 1)
         # Rounding the logarithm keeps the classes' borders away from round lengths.
         scale = 2 ** np.round(np.log2(thickness) + 0.1)

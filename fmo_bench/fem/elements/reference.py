@@ -112,6 +112,15 @@ def load_rule(kind: str, exact_wedges: bool = False) -> Rule:
     return rule_of_degree(kind, LOAD_DEGREE)
 
 
+def determinants(matrices: Floats) -> Floats:
+    """Of (..., 2, 2) or (..., 3, 3). It is several times quicker than a call of LAPACK for each."""
+    m = np.moveaxis(matrices, (-2, -1), (0, 1))
+    if len(m) == 2:
+        return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
+    turns = (0, 1, 2), (1, 2, 0), (2, 0, 1)
+    return np.sum([m[0, a] * (m[1, b] * m[2, c] - m[1, c] * m[2, b]) for a, b, c in turns], axis=0)
+
+
 def jacobians(nodes: Floats, gradients: Floats) -> Floats:
     """(cells, points, space, reference): the Jacobians, for `nodes` (cells, nodes, space)."""
     # Relative to the first node, so that a mesh far from the origin keeps its digits.

@@ -32,8 +32,16 @@ def equal_node_sets(nodes: NDArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]
         return equal_rows(rows)
     # One number for each row sorts several times faster.
     keys = sum(column.astype(np.uint64) << np.uint64(bits * n) for n, column in enumerate(rows.T))
-    _, first, labels = np.unique(keys, return_index=True, return_inverse=True)
-    return first, labels
+    return _equal_keys(np.asarray(keys))
+
+
+def _equal_keys(keys: NDArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """`equal_rows` for single numbers. It avoids the slow stable sort of `np.unique`."""
+    order, labels = np.argsort(keys), np.empty(len(keys), dtype=np.intp)
+    new = np.ones(len(keys), dtype=bool)
+    new[1:] = np.diff(keys[order]) != 0
+    labels[order] = new.cumsum() - 1
+    return np.minimum.reduceat(order, np.flatnonzero(new)), labels
 
 
 def distinct_numbers(numbers: NDArray) -> Indices:

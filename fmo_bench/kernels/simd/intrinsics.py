@@ -8,8 +8,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fmo_bench.kernels.simd.lanes import call
+
 _intrinsic: Any = intrinsic  # untyped, because callers omit the typing context
-_WORD = ir.IntType(64)
+_WORD, _BYTES = ir.IntType(64), ir.IntType(8).as_pointer()
 _ENTRY = ir.FunctionType(ir.VoidType(), [_WORD, _WORD])
 
 # Columns in one pass of the loop. Each has a sum of its own, so that none waits for another.
@@ -103,6 +105,20 @@ def call_bound(_: Any, entry: Any, arguments: Any, part: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64, types.int64), emit
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of this entry of the flattened array. Any index is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), _BYTES)
+        flags = _LANE(0), _LANE(3), _LANE(1)  # to read, to keep, and as data
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *flags)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
 
 
 @_intrinsic

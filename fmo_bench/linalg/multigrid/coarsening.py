@@ -31,8 +31,8 @@ def _line_interpolation(positions: Floats) -> tuple[sp.csr_array, Floats]:
     return matrix, coarse
 
 
-def box_prolongations(mesh: Mesh, by_node: bool = False) -> Iterator[BoxTransfer]:
-    """From fine to coarse. Coarse unknowns are numbered by component first, or else by node."""
+def box_prolongations(mesh: Mesh) -> Iterator[BoxTransfer]:
+    """From fine to coarse. Coarse unknowns are numbered by component, then by node."""
     assert mesh.grid is not None
     lengths = np.ptp(mesh.points, axis=0)
     lines = [np.arange(cells + 1.0) for cells in mesh.grid]
@@ -49,10 +49,8 @@ def box_prolongations(mesh: Mesh, by_node: bool = False) -> Iterator[BoxTransfer
         along, *others = *factors, sp.eye_array(len(lines), format="csr")
         across = reduce(lambda fast, slow: sp.kron(slow, fast, format="csr"), others)
         # Coarse functions are cut off at supports and voids, which need not lie on their grid.
-        free = (across.T @ (fine >= 0) @ along > 0).reshape(len(lines), -1)
-        counted = free.T.cumsum().reshape(free.T.shape).T if by_node else free.cumsum()
-        coarse = (counted.reshape(free.shape) * free - 1).astype(np.int32, order="C")
-        coarse = coarse.reshape(-1, len(lines[0]))
+        free = across.T @ (fine >= 0) @ along > 0
+        coarse = (free.cumsum().reshape(free.shape) * free - 1).astype(np.int32, order="C")
         yield BoxTransfer(across, along, fine, coarse)
         fine = coarse
 

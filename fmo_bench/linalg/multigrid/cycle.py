@@ -14,8 +14,9 @@ import scipy.sparse as sp
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.linalg.blas import daxpy
 
+from fmo_bench.kernels.simd.lanes import WIDTH
 from fmo_bench.linalg.cholesky import SymbolicFactor, factorised
-from fmo_bench.linalg.multigrid import panels, stencils
+from fmo_bench.linalg.multigrid import diagonals, panels, stencils
 from fmo_bench.linalg.multigrid.stencils import StencilMatrix, TransferMatrix
 from fmo_bench.linalg.multigrid.transfers import BoxTransfer, box_product, plain_rows, row_product
 from fmo_bench.model.arrays import Floats
@@ -73,30 +74,34 @@ class _Level:
         self._sharing = parts, stripes
         if isinstance(matrix, StencilMatrix):
             self._matrix, damping = _Product(stencils.relax, matrix.stencils), matrix.damping
+        elif stripes > 1:
+            self._matrix = _Product(diagonals.relax, diagonals.as_diagonals(matrix))
+            damping = self._matrix.stored.damping
         else:
             # The cycle waits for memory, and rounding only adds noise that it smooths away.
             self._matrix = _Product(panels.relax, panels.as_panels(matrix, np.float32, parts))
             damping = self._matrix.stored.damping
         self._up, self._down = (
-            _as_product(each, isinstance(matrix, StencilMatrix), parts)
-            for each in (prolongation, restriction)
+            _as_product(each, stripes > 1, parts) for each in (prolongation, restriction)
         )
         self._make_room(len(damping), restriction.shape[0], np.float64)
         zero = np.zeros(len(damping))
-        largest = largest_eigenvalue(lambda x: self.residual(x, zero), damping)
+        largest = largest_eigenvalue(lambda x: self.residual_of(x, zero), damping)
         self.weights = smoothing_weights(degree, largest)
         self.first_step = self.weights[0] * damping
         transfers = 2 * (prolongation.nnz + restriction.nnz)
         self.flops = 2 * degree * (2 * matrix.nnz + 3 * len(self.x)) + transfers
 
     def _make_room(self, size: int, coarse_size: int, dtype: Any) -> None:
-        self.x, self._spare = np.empty((2, size), dtype)
+        self.x, self._spare = np.zeros((2, size + 2 * WIDTH), dtype)[
+            :, WIDTH:-WIDTH
+        ]  # for `diagonals`
         self._coarse_side = np.empty(coarse_size, dtype)
 
     def in_single_precision(self) -> "_Level":
         """The same level of a box, for vectors in single precision."""
         level, stored = copy(self), self._matrix.stored
-        stored = stored._replace(values=stored.values.astype(np.float32))
+        stored = stored._replace(values=stored.values.astype(np.float32, copy=False))
         level._matrix = self._matrix._replace(stored=stored)
         level.first_step = self.first_step.astype(np.float32)
         level._make_room(len(self.x), len(self._coarse_side), np.float32)
@@ -107,9 +112,13 @@ class _Level:
             self._apply(self._matrix, self.x, right_side, weight, self._spare)
             self.x, self._spare = self._spare, self.x
 
-    def residual(self, x: Floats, right_side: Floats) -> Floats:
-        self._apply(self._matrix, x, right_side, 0.0, self._spare)
+    def residual(self, right_side: Floats) -> Floats:
+        self._apply(self._matrix, self.x, right_side, 0.0, self._spare)
         return self._spare
+
+    def residual_of(self, x: Floats, right_side: Floats) -> Floats:
+        self.x[:] = x
+        return self.residual(right_side)
 
     def restricted(self, fine: Floats) -> Floats:
         self._apply(self._down, fine, False, self._coarse_side)
@@ -129,7 +138,7 @@ class Multigrid:
     ----------
     matrix : the finest level's
     coarsenings : applied in turn, each to the last level so far
-    parts, stripes : how the threads share the rows; see `stencils`
+    parts, stripes : how the threads share the rows; see `stencils`. Only a box has several stripes.
     finest_degree : of the smoother on the finest level
     """
 
@@ -144,11 +153,7 @@ class Multigrid:
         self.levels: list[_Level] = []
         self._zero = np.zeros(matrix.shape[0])
         self.setup_flops, self._parts = 0.0, max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
-        self._exact = (
-            None
-            if isinstance(matrix, StencilMatrix)
-            else panels.as_panels(matrix, np.float64, self._parts)
-        )
+        self._exact = None if stripes > 1 else panels.as_panels(matrix, np.float64, self._parts)
         for coarsen in coarsenings:
             for prolongation, coarse in coarsen(matrix):
                 restriction = prolongation.T
@@ -201,14 +206,14 @@ class Multigrid:
         level = (self.levels if right_side.dtype == float else self._single_levels)[depth]
         np.multiply(level.first_step, right_side, out=level.x)
         level.smooth(right_side, level.weights[1:])
-        level.correct(self.cycle(level.restricted(level.residual(level.x, right_side)), depth + 1))
+        level.correct(self.cycle(level.restricted(level.residual(right_side)), depth + 1))
         level.smooth(right_side, level.weights)
         return level.x
 
     def product(self, x: Floats) -> Floats:
         """A x in full precision, in storage that the next cycle may overwrite."""
         if self._exact is None:
-            negated = self.levels[0].residual(x, self._zero)
+            negated = self.levels[0].residual_of(x, self._zero)
         else:
             negated = np.empty_like(x)
             panels.relax(self._exact, x, self._zero, 0.0, negated, self._parts, 1)

@@ -28,7 +28,8 @@ STILL = 1e-14
 
 # Polishing takes this share of the steps so far, and the penalty rises between these multiples.
 POLISH_SHARE, MULTIPLES = 0.2, (15.0, 1000.0)
-POLISH_RELAXATION = 1.7
+# More would keep single strains swinging, and the bound depends on the worst.
+POLISH_RELAXATION = 1.3
 # It is due after this many steps, and again when they have grown by this factor. The second pair
 # holds once the design seems good enough, so that only the lower bound is missing.
 ROUTINE, FINISHING = (200, 2.0), (55, 1.2)
