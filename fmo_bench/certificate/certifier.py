@@ -64,7 +64,7 @@ class Certifier:
         self._upper = UpperBound(self._operator, standard.rounding)
         self._repair = Repair(self._upper, self._search, tol)
         self._raw = RawCompliance(self._blocks)
-        self._raw_design, self._stresses = self._blocks.new_design(), self._blocks.work_field()
+        self._stresses = self._blocks.work_field()
 
     def measure_conditioning(self) -> MeasuredGram:
         """Raises `IllConditionedError` for a body that double precision cannot certify."""
@@ -88,21 +88,20 @@ class Certifier:
     def examine(self, iterate: Iterate) -> None:
         """Improve both bounds from a checked iterate in standard form.
 
-        Its stresses stay in the problem's workspace for `raw_figures`, until the solver goes on.
+        `raw_figures` and `consider_raw` refer to it, and must come before the solver goes on.
         """
         blocks, multipliers = self._blocks, iterate.multipliers
+        self._examined = type(iterate)(iterate.design)
         displacements = self._displacements(iterate)
         field = self._operator.strains(displacements, self._stresses)
         if multipliers is not None:
             self._raise_bound(field, displacements, multipliers)
-        if isinstance(iterate, BlockIterate):
-            self._raw_design[:], field[:] = iterate.design, iterate.stresses
+        if iterate.stresses is None:
+            strain_to_stress(blocks.elements, self._raw_design(), field)
+        elif isinstance(iterate, BlockIterate):
+            field[:] = iterate.stresses
         else:
-            blocks.pack_design(iterate.design, self._raw_design)
-            if iterate.stresses is None:
-                strain_to_stress(blocks.elements, self._raw_design, field)
-            else:
-                blocks.pack_field(iterate.stresses, field)
+            blocks.pack_field(iterate.stresses, field)
         repaired = self._repair.attempt(field, multipliers, self.lower_bound, self.objective)
         if repaired.design is not None:
             self._keep(repaired.design, repaired.compliances)
@@ -113,10 +112,10 @@ class Certifier:
     @np.errstate(all="ignore")
     def raw_figures(self, measured: bool) -> dict[str, Any]:
         """The columns of the design last examined; without `measured`, none that needs a solve."""
-        compliances, exact = np.full(self.problem.L, np.nan), False
+        design, compliances, exact = self._raw_design(), np.full(self.problem.L, np.nan), False
         if measured:
-            compliances, exact = self._raw_compliances()
-        totals = Totals(self._blocks.cost(self._raw_design), compliances)
+            compliances, exact = self._raw_compliances(design)
+        totals = Totals(self._blocks.cost(design), compliances)
         figures = {"raw_cost": totals.cost, "raw_objective": self._form.objective(totals)}
         if not measured:
             return figures
@@ -140,13 +139,21 @@ class Certifier:
         response = Response(self._standard, *tools)
         return response.columns(self.design, self.totals.compliances, self.proof)
 
-    def _raw_compliances(self) -> tuple[Floats, bool]:
-        return self._raw.measure(self._raw_design, self._stresses), self._raw.exact
+    def _raw_design(self) -> Floats:
+        """The design last examined, in blocks. The next repair overwrites it."""
+        design = self._blocks.work_design()
+        if isinstance(self._examined, BlockIterate):
+            design[:] = self._examined.design
+            return design
+        return self._blocks.pack_design(self._examined.design, design)
+
+    def _raw_compliances(self, design: Floats) -> tuple[Floats, bool]:
+        return self._raw.measure(design, self._stresses), self._raw.exact
 
     @np.errstate(all="ignore")
     def consider_raw(self) -> None:
         """Keep the design last examined as it is, if it is feasible and beats every repair."""
-        blocks, design, problem = self._blocks, self._raw_design, self.problem
+        blocks, design, problem = self._blocks, self._raw_design(), self.problem
         cost = blocks.cost(design)
         if not self._improves(Totals(cost, np.zeros(problem.L))):
             return

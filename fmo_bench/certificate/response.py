@@ -44,7 +44,7 @@ class Response(NamedTuple):
         columns: dict[str, Any] = {"load_compliances": json.dumps(compliances.tolist())}
         if (mesh := problem.mesh) is not None and len(moved):
             columns["largest_displacement"] = max(
-                np.linalg.norm(mesh.nodal(u), axis=1).max() for u in moved
+                np.sqrt(np.einsum("na,na->n", u, u).max()) for u in map(mesh.nodal, moved)
             )
         if problem.solid is not None:
             columns["solid_compliances"] = json.dumps(self._solid_compliances().tolist())

@@ -135,7 +135,7 @@ class Repair:
         self._upper, self._search = upper, search
         self._blocks, self._problem = search.blocks, search.blocks.problem
         self._form, self._cost_range = self._problem.form, self._problem.cost_range
-        self._design = self._blocks.new_design()
+        self._design = self._blocks.work_design()
         # The share of the objective that the certificate may spend on its own safety margins.
         self._slack = float(np.clip(tol / 200, 1e-8, 5e-6))
 

@@ -63,8 +63,7 @@ class VibrationCertifier(Certifier):
     @np.errstate(all="ignore")
     def examine(self, iterate: Iterate) -> None:
         problem = self.problem
-        self._examined = iterate.design
-        self._blocks.pack_design(iterate.design, self._raw_design)
+        self._examined = Iterate(iterate.design)
         multipliers = np.ones(problem.L) if iterate.multipliers is None else iterate.multipliers
         modes = np.zeros((1, problem.N)) if iterate.modes is None else iterate.modes
         with suppress(np.linalg.LinAlgError):  # the numbers overflow
@@ -78,10 +77,10 @@ class VibrationCertifier(Certifier):
     def consider_raw(self) -> None:
         """`examine` has done so."""
 
-    def _raw_compliances(self) -> tuple[Floats, bool]:
+    def _raw_compliances(self, design: Floats) -> tuple[Floats, bool]:
         loads = self.problem.loads
         try:
-            self._pencil.analyse(self._examined)
+            self._pencil.analyse(self._examined.design)
         except np.linalg.LinAlgError:
             return np.full(len(loads), np.nan), True
         return np.einsum("jn,jn->j", loads, self._pencil.factor.solve(loads)), True

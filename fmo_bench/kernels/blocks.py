@@ -147,6 +147,9 @@ class Blocks:
         """
         return shared(self.problem, (name, shape), lambda: self.zeros(*shape))
 
+    def work_design(self) -> Floats:
+        return self.workspace("design", self.entries)
+
     def work_field(self) -> Floats:
         return self.workspace("field", self.problem.L, self.rows)
 

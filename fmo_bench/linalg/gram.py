@@ -96,12 +96,13 @@ class MultigridSolver(GramSolver):
         parts: int,
         stripes: int = 1,
         finest_degree: int = SMOOTHING_DEGREE,
+        exact: bool = True,
     ) -> None:
         self.name = name
         self.takes_single, self.rescaling_steps = stripes > 1, 200.0
         # With weights no rows repeat, so the cycle on a box becomes slower.
         self.unscaled_steps = BOX_STEPS if isinstance(matrix, StencilMatrix) else 0.0
-        self._grids = Multigrid(matrix, coarsenings, parts, stripes, finest_degree)
+        self._grids = Multigrid(matrix, coarsenings, parts, stripes, finest_degree, exact)
         self.solve_flops = self._grids.solve_flops
         self._iteration_flops = self.solve_flops + 2.0 * matrix.nnz + 10 * matrix.shape[0]
         self.setup_flops = self._grids.setup_flops
@@ -185,7 +186,10 @@ def gram_solver(blocks: Blocks) -> GramSolver:
 
 
 def new_gram_solver(problem: Problem, parts: int, weights: Floats | None = None) -> GramSolver:
-    """A solver for BᵀHB, where the diagonal H has one of `weights` (m,) for each element."""
+    """A solver for BᵀHB, where the diagonal H has one of `weights` (m,) for each element.
+
+    With weights it only serves steps, and its `solve` may rest on a matrix in single precision.
+    """
     solver = _choose(problem, parts, weights)
     solver.setup_flops += gram_flops(problem)
     return solver
@@ -204,7 +208,7 @@ def _choose(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
     matrix = gram_matrix(problem, weights, parts)
     if mesh.grid or equilibrium:  # links break the layout that condensing relies on
         return DirectSolver(SymbolicFactor(matrix, mesh_order(problem)))
-    multigrid = partial(algebraic_solver, problem, matrix, parts)
+    multigrid = partial(algebraic_solver, problem, matrix, parts, exact=weights is None)
     return _factor_or(multigrid, matrix, element_centres(problem), problem.dofs)
 
 
@@ -261,13 +265,15 @@ def geometric_solver(
     )
 
 
-def algebraic_solver(problem: Problem, matrix: sp.csr_array, parts: int) -> GramSolver:
+def algebraic_solver(
+    problem: Problem, matrix: sp.csr_array, parts: int, exact: bool = True
+) -> GramSolver:
     """Multigrid by smoothed aggregation, for any mesh."""
-    return _aggregating_solver(matrix, *_first_order(problem), parts, SMOOTHING_DEGREE)
+    return _aggregating_solver(matrix, *_first_order(problem), parts, SMOOTHING_DEGREE, exact)
 
 
 def _aggregating_solver(
-    matrix: sp.csr_array, first: list[Transfer], linear: Mesh, parts: int, degree: int
+    matrix: sp.csr_array, first: list[Transfer], linear: Mesh, parts: int, degree: int, exact: bool
 ) -> GramSolver:
     def aggregate(level: Matrix) -> Iterable[Transfer]:
         # Aggregation loses much of a cycle's accuracy, so a linear level is factorised if that
@@ -281,7 +287,7 @@ def _aggregating_solver(
         return aggregation_levels(coarse, linear, parts)
 
     return MultigridSolver(
-        "algebraic multigrid", matrix, [lambda _: first, aggregate], parts, 1, degree
+        "algebraic multigrid", matrix, [lambda _: first, aggregate], parts, 1, degree, exact
     )
 
 
@@ -292,7 +298,9 @@ def _condensed_solver(problem: Problem, parts: int, weights: Floats | None) -> G
     def multigrid() -> GramSolver:
         prolongation, linear = schur.linear_level()
         degree = CONDENSED_DEGREES[problem.dimension]
-        return _aggregating_solver(matrix, [Transfer(prolongation)], linear, parts, degree)
+        return _aggregating_solver(
+            matrix, [Transfer(prolongation)], linear, parts, degree, weights is None
+        )
 
     solver = _factor_or(multigrid, matrix, centres, schur.dofs)
     del schur.matrix  # the solver has its own copy

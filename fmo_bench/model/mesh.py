@@ -89,6 +89,8 @@ class Mesh:
 
     def nodal(self, vector: Floats) -> Floats:
         """A vector of unknowns as (nodes, d), with zero where a component is fixed."""
+        if self.links is None:
+            return np.append(vector, 0.0)[self.node_dofs]
         components = expansion(self.node_dofs, self.links, len(vector)) @ vector
         return components.reshape(self.points.shape)
 

@@ -20,7 +20,7 @@ from fmo_bench.support.errors import TooLargeError
 # An element's weight is this power of its trace over the mean, within these bounds on that ratio.
 SCALING_POWER, SCALING_FLOOR, SCALING_CEILING = 0.5, 0.02, 1e4
 # It then moves by this power of its ratio to its own best, which counts up to this factor.
-OWN_POWER, MOST_OWN_RATIO = 0.5, 10.0
+OWN_POWER, MOST_OWN_RATIO = 0.5, 100.0
 
 
 class PreconditionedSolver(Solver):

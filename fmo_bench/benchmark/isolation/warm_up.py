@@ -6,9 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmo_bench.kernels.fields import add_multiple
+from fmo_bench.kernels.simd.lanes import WIDTH
 from fmo_bench.kernels.simd.thread_pool import thread_pool
 from fmo_bench.linalg.analysis import unit_compliances
 from fmo_bench.linalg.assembly import gram_matrix, stencil_gram
+from fmo_bench.linalg.cholesky import FixedCholesky, SparseCholesky, SymbolicFactor
 from fmo_bench.linalg.gram import ALWAYS_DIRECT_UNKNOWNS, MultigridSolver, solve_relative
 from fmo_bench.linalg.multigrid.aggregation import block_product
 from fmo_bench.linalg.multigrid.cycle import Transfer
@@ -18,9 +20,9 @@ from fmo_bench.solvers.registry import BUILT_IN, find_solver, is_installed
 from fmo_bench.solving.driver import solve
 
 
-def _tiny_problem(k: int) -> Problem:
+def _tiny_problem(k: int, m: int = 3) -> Problem:
     """Arbitrary strain matrices on a chain of elements. Reading a case would load much more."""
-    rng, m = np.random.default_rng(0), 3
+    rng = np.random.default_rng(0)
     return Problem(
         shapes=np.eye(k, k + 1) + 0.1 * rng.random((m, 1, k, k + 1)),
         shape_of=np.arange(m, dtype=np.int32),
@@ -57,7 +59,7 @@ def warm_up(
     if elements == "equilibrium":
         _warm_up_condensing()
     if unknowns > ALWAYS_DIRECT_UNKNOWNS:
-        _warm_up_multigrid(problem)
+        _warm_up_large_solvers(_tiny_problem(k, WIDTH))
 
 
 def _warm_up_condensing() -> None:
@@ -73,18 +75,24 @@ def _warm_up_condensing() -> None:
     unit_compliances(build(case))
 
 
-def _warm_up_multigrid(problem: Problem) -> None:
+def _warm_up_large_solvers(problem: Problem) -> None:
     import fmo_bench.linalg.multigrid.aggregation  # noqa: F401
 
-    transfers = [Transfer(sp.eye_array(problem.N, 2, format="csr"))]
-    # A second level, as on a box: a line of two nodes, and one of one node.
-    one, lines = sp.eye_array(1, format="csr"), np.array([[0, 1]], np.int32)
-    transfers.append(Transfer(BoxTransfer(one, sp.csr_array(np.ones((2, 1))), lines, lines[:, :1])))
-    for matrix in (gram_matrix(problem), stencil_gram(problem)):
-        solver = MultigridSolver("", matrix, [lambda _: transfers], 1)
-        solve_relative(solver, problem.loads, 1e-2)
-    loads = problem.loads.copy()
+    # A transfer of each kind: to WIDTH of the unknowns, and from those to one.
+    transfers = [Transfer(sp.eye_array(problem.N, WIDTH, format="csr"))]
+    nodes, one = np.arange(WIDTH, dtype=np.int32)[None], sp.eye_array(1, format="csr")
+    lines = sp.csr_array(np.ones((WIDTH, 1))), one, nodes.T, nodes[:, :1]
+    transfers.append(Transfer(BoxTransfer(*lines)))
+    loads, matrix = problem.loads.copy(), gram_matrix(problem)
     single = add_multiple(loads, 1.0, loads, np.empty(loads.shape, np.float32), 1)
-    add_multiple(loads, 1.0, solver.precondition(single), loads, 1)
+    for held, stripes in ((matrix, 1), (matrix, 2), (stencil_gram(problem), 2)):
+        solver = MultigridSolver("", held, [lambda _: transfers], 1, stripes)
+        solve_relative(solver, problem.loads, 1e-2)
+        if solver.takes_single:
+            add_multiple(loads, 1.0, solver.precondition(single), loads, 1)
+    symbolic = SymbolicFactor(matrix)
+    factor = SparseCholesky(symbolic)
+    factor.factorise(symbolic.lower.data)
+    FixedCholesky(factor).solve(loads)
     identity = sp.bsr_array(np.eye(3), blocksize=(3, 3))
     block_product(identity, identity, 1)

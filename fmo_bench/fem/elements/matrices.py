@@ -104,7 +104,12 @@ def _identical_cells(domain: Domain, kind: str) -> tuple[NDArray[np.intp], NDArr
         scale = 2 ** np.round(np.log2(thickness) + 0.1)
         keys[chunk] = np.round(edges / (_SAME_CELL * scale[:, None, None])) + 0.0
         keys[chunk, 0, 0] = scale
-    return equal_rows(keys.reshape(len(nodes), -1))
+    rows = keys.reshape(len(nodes), -1)
+    # On an irregular mesh one number for each cell shows that all differ, which saves a long sort.
+    mixed = np.einsum("ck,k->c", rows, np.sqrt(np.arange(rows.shape[1]) + np.pi))
+    if np.diff(np.sort(mixed)).all():
+        return np.arange(len(nodes)), np.arange(len(nodes))
+    return equal_rows(rows)
 
 
 def _fill_strains(

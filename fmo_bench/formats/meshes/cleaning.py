@@ -223,7 +223,7 @@ def _axes(points: Floats, dimension: int, origin: str) -> tuple[int, ...]:
 
 def _tolerance(points: Floats, cells: dict[str, Indices], precision: np.dtype) -> Floats:
     extents = [
-        np.ptp(points[nodes[chunk]], axis=1).min(axis=0)
+        np.ptp(points[nodes[chunk].T], axis=0).min(axis=0)
         for nodes in corner_cells(cells).values()
         for chunk in chunks(len(nodes))
     ]

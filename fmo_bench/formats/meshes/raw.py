@@ -97,11 +97,15 @@ class Numbering:
         self._rows, self._sorted = first_row + order, numbers[order]
         if unique and len(repeated := self._sorted[1:][self._sorted[1:] == self._sorted[:-1]]):
             raise MeshError(f"node {repeated[0]} is defined twice. Renumber the nodes.")
+        self._consecutive = len(self._sorted) > 0 and (np.diff(self._sorted) == 1).all()
 
     def rows(self, numbers: ArrayLike) -> Integers:
         """The row of each node, in the shape of `numbers`. Each must be defined."""
         wanted = np.asarray(numbers, dtype=np.int64)
-        at = np.searchsorted(self._sorted, wanted)
+        if self._consecutive:
+            at = (wanted - self._sorted[0]).clip(0)
+        else:
+            at = np.searchsorted(self._sorted, wanted)
         known = at < len(self._sorted)
         known[known] = self._sorted[at[known]] == wanted[known]
         if not known.all():

@@ -9,7 +9,12 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from fmo_bench.fem.elements.reference import jacobians, shape_functions, stiffness_rule
+from fmo_bench.fem.elements.reference import (
+    determinants,
+    jacobians,
+    shape_functions,
+    stiffness_rule,
+)
 from fmo_bench.fem.mesh.domain import chunks, position
 from fmo_bench.formats.meshes.raw import MeshError, RawMesh, joined
 from fmo_bench.model.arrays import Floats, Indices, Integers, Mask
@@ -136,7 +141,7 @@ def orient(points: Floats, kind: str, nodes: Indices) -> None:
         lengths = np.linalg.norm(jacobian, axis=2)
         collapsed = lengths.min(axis=(1, 2)) <= _FLAT * lengths.max(axis=(1, 2))
         _refuse(collapsed, corners, kind, "degenerate: two of its corners coincide")
-        sines = np.linalg.det(jacobian / lengths[:, :, None, :])
+        sines = determinants(jacobian / lengths[:, :, None, :])
         inside_out = sines[:, :inner].sum(axis=1) < 0
         sines[inside_out] *= -1
         tangled, flat = sines.min(axis=1) < -_STRAIGHT, sines[:, :inner].min(axis=1) <= _FLAT

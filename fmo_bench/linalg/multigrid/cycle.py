@@ -140,6 +140,7 @@ class Multigrid:
     coarsenings : applied in turn, each to the last level so far
     parts, stripes : how the threads share the rows; see `stencils`. Only a box has several stripes.
     finest_degree : of the smoother on the finest level
+    exact : whether `product` needs double precision, which takes a second copy of a mesh's matrix
     """
 
     def __init__(
@@ -149,11 +150,13 @@ class Multigrid:
         parts: int,
         stripes: int,
         finest_degree: int,
+        exact: bool,
     ) -> None:
         self.levels: list[_Level] = []
         self._zero = np.zeros(matrix.shape[0])
         self.setup_flops, self._parts = 0.0, max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
-        self._exact = None if stripes > 1 else panels.as_panels(matrix, np.float64, self._parts)
+        copied = exact and stripes == 1 and not isinstance(matrix, StencilMatrix)
+        self._exact = panels.as_panels(matrix, np.float64, self._parts) if copied else None
         for coarsen in coarsenings:
             for prolongation, coarse in coarsen(matrix):
                 restriction = prolongation.T
@@ -211,7 +214,7 @@ class Multigrid:
         return level.x
 
     def product(self, x: Floats) -> Floats:
-        """A x in full precision, in storage that the next cycle may overwrite."""
+        """A x, in storage that the next cycle may overwrite."""
         if self._exact is None:
             negated = self.levels[0].residual_of(x, self._zero)
         else:

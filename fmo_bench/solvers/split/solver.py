@@ -55,7 +55,7 @@ class Splitting(StressSolver):
     """Over-relaxed Douglas–Rachford splitting on the stresses."""
 
     watches_gap = True
-    first_checkpoint, first_rescaling, single_steps = 100, UPDATE_STEPS, 500
+    first_checkpoint, first_rescaling, single_steps = 200, UPDATE_STEPS, 500
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
@@ -159,7 +159,7 @@ class Splitting(StressSolver):
                 self._bounds, stresses, self._displacements, multipliers
             )
             self._penalty = updated_penalty(
-                self._penalty, ratio, moved and moved.ratio(self.scaling)
+                self._penalty, self._gap, ratio, moved and moved.ratio(self.scaling)
             )
             # The share that slack loads keep can hold `upper` below `lower`. It must then shrink.
             shrunk = self._gap / (2 if upper < self._best.value else 1)

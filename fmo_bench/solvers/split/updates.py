@@ -17,6 +17,8 @@ GAP_SHARE = 0.3
 # A larger penalty helps the lower bound, a smaller one the design. Their errors are steered to
 # this ratio, with this exponent.
 ERROR_RATIO, ERROR_GAIN = 6.0, 0.4
+# Below this gap it is polishing that gives the lower bound, so the ratio may be larger.
+TAIL_GAP, TAIL_RATIO = 1e-4, 15.0
 # The penalty is also steered to how far the stresses have moved, over how far the strains have.
 DISTANCE_GAIN = 0.6
 # Neither ratio counts for more than this factor in one update.
@@ -27,7 +29,7 @@ STEEPEST_RISE = 3.0
 STILL = 1e-14
 
 # Polishing takes this share of the steps so far, and the penalty rises between these multiples.
-POLISH_SHARE, MULTIPLES = 0.2, (15.0, 1000.0)
+POLISH_SHARE, MULTIPLES = 0.15, (15.0, 1000.0)
 # More would keep single strains swinging, and the bound depends on the worst.
 POLISH_RELAXATION = 1.3
 # It is due after this many steps, and again when they have grown by this factor. The second pair
@@ -115,9 +117,12 @@ class ReferenceIterate:
         return moved if all(0 < each.sum() < math.inf for each in moved) else None
 
 
-def updated_penalty(penalty: float, error_ratio: float, distance_ratio: float | None) -> float:
+def updated_penalty(
+    penalty: float, gap: float, error_ratio: float, distance_ratio: float | None
+) -> float:
     """The next penalty. `error_ratio` is the lower bound's error over the upper one's."""
-    by_errors = _bounded(error_ratio / ERROR_RATIO) ** ERROR_GAIN
+    sought = TAIL_RATIO if gap < TAIL_GAP else ERROR_RATIO
+    by_errors = _bounded(error_ratio / sought) ** ERROR_GAIN
     by_distance = _bounded((distance_ratio or penalty) / penalty) ** DISTANCE_GAIN
     return penalty * min(by_errors * by_distance, STEEPEST_RISE)
 
