@@ -18,6 +18,7 @@ from tests.helpers.irregular_meshes import write_irregular
 # A tenth and the whole, in cells of a box. The simplices' boxes are irregular.
 LADDERS = {
     "quadrilaterals": ("linear", [448, 224], [1416, 708]),
+    "ten-million-quadrilaterals": ("linear", [1416, 708], [4472, 2236]),
     "hexahedra": ("linear", [35, 17, 17], [74, 37, 37]),
     "million-hexahedra": ("linear", [74, 37, 37], [160, 80, 80]),
     "quadratic-tetrahedra": ("quadratic", [23, 12, 12], [50, 26, 26]),

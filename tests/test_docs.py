@@ -20,7 +20,7 @@ from tests.helpers.case_files import edited, saved
 from tests.helpers.paths import ROOT
 
 DOCS = ROOT / "docs"
-DIGITS = 1e-6  # rounding on another processor may change the last two of the eight
+DIGITS = 5e-5  # steps in single precision round differently on another processor
 GALLERY = re.findall(
     r"^\| \[`(\S+)`\]\(\.\./\.\./(\S+)\) \| (cost|compliance) \| (\S+) \|$",
     (DOCS / "tutorials/gallery.md").read_text(encoding="utf-8"),

@@ -47,6 +47,7 @@ print('numba.np.linalg' in sys.modules)
     assert first.stderr.count("Compiling") == 1 and second.stderr == ""
     assert second.stdout.split() == ["False"]  # the compiler's own modules stay unloaded
     assert {file.name.split("-")[0] for file in tmp_path.rglob("*.nbi")} == {
+        "packing.find_runs",
         "packing.interleave",
         "packing.mark_gradient_shapes",
     }

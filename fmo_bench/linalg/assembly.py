@@ -10,6 +10,7 @@ from fmo_bench.kernels.simd.thread_pool import parallel
 from fmo_bench.linalg.multigrid.stencils import StencilMatrix
 from fmo_bench.model.arrays import Floats, Indices, read_only
 from fmo_bench.model.problem import Problem
+from fmo_bench.support.errors import TooLargeError
 from fmo_bench.support.resources import require_memory
 
 # An element matrix is formed beforehand only if this many elements share it, on average.
@@ -97,6 +98,8 @@ def _rows(terms: ElementSum, rows: Indices, parts: int = 1) -> sp.csr_array:
     # An upper bound; the pages past the true count, a half or more, are never touched.
     room = slots * np.append(0, np.cumsum(np.diff(terms.bounds)[rows], dtype=np.int64))
     require_memory(7 * room[-1], "the matrix BᵀB", _COARSER)
+    if room[-1] > np.iinfo(np.int32).max:
+        raise TooLargeError(f"the matrix BᵀB has too many entries for 32-bit indices; {_COARSER}")
     shares, starts = len(rows) * np.arange(parts + 1) // parts, np.zeros(len(rows) + 1, np.int32)
     columns, values = np.empty(room[-1], np.int32), np.empty(room[-1])
     places, work = np.full((parts, size), -1, np.int32), np.empty((SPACING * parts, slots))

@@ -32,8 +32,10 @@ from fmo_bench.model.arrays import Floats, Indices
 from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
 from fmo_bench.model.renumbering import element_centres
+from fmo_bench.support.resources import require_memory
 
 MAX_ITERATIONS = 300
+# The steps on a box before its elements are scaled.
 BOX_STEPS = 200.0
 
 
@@ -260,6 +262,8 @@ def geometric_solver(
     if not (transfers := [*first, *map(Transfer, box_prolongations(linear))]):
         return None
     matrix = stencil_gram(problem) if weights is None else gram_matrix(problem, weights, parts)
+    if weights is not None:  # the levels and the products between them take about as much again
+        require_memory(12 * matrix.nnz, "the scaled multigrid", "use a coarser mesh")
     return MultigridSolver(
         "geometric multigrid", matrix, [lambda _: transfers], parts, problem.dimension
     )

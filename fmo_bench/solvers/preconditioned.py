@@ -17,10 +17,12 @@ from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import GRAM_SOLVE, Settings, Solver
 from fmo_bench.support.errors import TooLargeError
 
-# An element's weight is this power of its trace over the mean, within these bounds on that ratio.
-SCALING_POWER, SCALING_FLOOR, SCALING_CEILING = 0.5, 0.02, 1e4
+# An element's weight is this power of its trace over the mean, with this ceiling on that ratio.
+SCALING_POWER, SCALING_CEILING = 0.5, 1e4
+# Its floor is this over the steps, within a range: a long run waits for its softest elements.
+FLOOR_STEPS = 4.0
 # It then moves by this power of its ratio to its own best, which counts up to this factor.
-OWN_POWER, MOST_OWN_RATIO = 0.5, 100.0
+OWN_POWER, MOST_OWN_RATIO = 0.5, 30.0
 
 
 class PreconditionedSolver(Solver):
@@ -34,6 +36,7 @@ class PreconditionedSolver(Solver):
     step_growth = GRAM_SOLVE
     first_rescaling = 20
     """H is set after this many steps, and at most once more each time those double."""
+    floor_range = 0.003, 0.003
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
@@ -83,7 +86,8 @@ class PreconditionedSolver(Solver):
             """Where the material is, the weights keep their size."""
             return new * np.exp(np.vdot(costs, np.log(self.scaling / new)) / costs.sum())
 
-        scaling = resized((ratios + SCALING_FLOOR) ** SCALING_POWER)
+        floor = np.clip(FLOOR_STEPS / (self.steps + 1), *self.floor_range)
+        scaling = resized((ratios + floor) ** SCALING_POWER)
         if own is not None:
             ratios = (resized(own) / scaling).clip(1 / MOST_OWN_RATIO, MOST_OWN_RATIO)
             scaling = resized(scaling * ratios**OWN_POWER)

@@ -20,7 +20,7 @@ def run(tmp_path):
 
 
 def assert_keeps_checkpoint(outcome):
-    assert outcome.row["lower_bound"] <= 22.03704 <= outcome.row["objective"] <= UNIFORM_COST
+    assert outcome.row["lower_bound"] <= 22.037035 <= outcome.row["objective"] <= UNIFORM_COST
     assert outcome.history[-1]["objective"] == outcome.row["objective"]
     assert np.einsum("iaa->", np.load(outcome.design)["E"]) == pytest.approx(
         outcome.row["objective"]

@@ -10,7 +10,7 @@ from fmo_bench.kernels.blocks import Blocks, drain
 from fmo_bench.kernels.operators import StrainOperator
 from fmo_bench.material.duality import lower_bound
 from fmo_bench.material.kernels import curvature
-from fmo_bench.material.search import MaterialSearch
+from fmo_bench.material.search import Candidate, MaterialSearch
 from fmo_bench.model.formulations import LeastCost
 from fmo_bench.solvers.dual_averaging.kernels import new_primal, prox_step
 from tests.helpers.numpy_step import project
@@ -62,17 +62,21 @@ def test_eigenvectors_that_are_carried_over_stay_accurate():
 @pytest.mark.parametrize("cells", [[5, 4], [3, 2, 2]])
 def test_the_closed_form_for_one_load_at_one_point(cells, scale):
     problem = beam(cells, mesh={"box": cells, "cells": cells, "simplices": True})
+    problem = replace(problem, min_eigenvalue=0.0, min_trace=0.0, max_trace=np.inf)
     blocks, k = Blocks(problem), problem.k
     stresses = np.random.default_rng(0).standard_normal((problem.m, k))
     stresses[: 2 * k + 1] = [*np.eye(k), *-np.eye(k), np.zeros(k)]
     search = MaterialSearch(blocks)
     search.load(blocks.pack_field(scale * stresses[None, :, None]))
-    search.decompose(np.ones(1))
-    axes = search.spectrum.axes.transpose(0, 2, 1).reshape(-1, k, k)[: problem.m]
-    values = search.spectrum.shares.transpose(0, 2, 1).reshape(-1, k)[: problem.m] / scale**2
-    assert blocks.elements.rank_one and np.abs(axes @ axes.mT - np.eye(k)).max() < 1e-14
-    moments = stresses[:, :, None] * stresses[:, None]
-    assert np.abs((axes.mT * values[:, None]) @ axes - moments).max() < 1e-13
+    search.set_floor(1e-3, scale)
+    floor = search.spectrum.floors[0, 0]
+    design = search.design(Candidate(np.ones(1), 1.0, None), blocks.new_design())
+    lengths = np.linalg.norm(stresses, axis=1)[:, None, None]
+    along = stresses[:, :, None] * stresses[:, None] / np.maximum(lengths, 1e-100) ** 2
+    top = np.maximum(scale * lengths / np.sqrt(problem.weights[0]), floor)
+    wanted = floor * np.eye(k) + (top - floor) * along
+    assert blocks.elements.rank_one
+    assert np.abs(blocks.unpack_design(design) - wanted).max() < 1e-13 * scale
 
 
 @pytest.mark.parametrize("threads", [1, 3])

@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.interpolate import RegularGridInterpolator
 
 import fmo_bench
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.operators import StrainOperator
 from fmo_bench.linalg import gram
 from fmo_bench.linalg.assembly import gram_matrix, stencil_gram
-from fmo_bench.linalg.multigrid import panels
+from fmo_bench.linalg.cholesky import FixedCholesky, SparseCholesky, SymbolicFactor
+from fmo_bench.linalg.multigrid import diagonals, panels, stencils
 from fmo_bench.linalg.multigrid.aggregation import block_product
 from fmo_bench.linalg.multigrid.coarsening import box_prolongations
 from fmo_bench.model.equilibrium import has_equilibrium_layout
@@ -91,8 +93,58 @@ def test_runs_of_rows_give_the_whole_matrix_on_every_level(monkeypatch, seed):
     held, whole = stencil_gram(problem), weighted_gram(problem, np.ones(problem.m))
     assert seed > 1 or len(held.stencils.damping) < problem.N / 5
     for up in box_prolongations(problem.mesh):
-        held, whole = held.coarsened(up, up.T.tocsr()), up.T @ whole @ up
+        held, whole = held.coarsened(up, up.T), up.tocsr().T @ whole @ up.tocsr()
         assert abs(held.tocsr() - whole).max() < 1e-12 * abs(whole).max()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_box_transfer_interpolates_as_scipy_does(monkeypatch, seed):
+    monkeypatch.setattr("fmo_bench.linalg.multigrid.coarsening.COARSEST_UNKNOWNS", 10)
+    rng = np.random.default_rng(seed)
+    cells = rng.integers(5, 12, 2 + seed % 2).tolist()
+    problem = beam(cells, regions=[{"where": {"x": [1, 3], "y": [0, 2]}, "void": True}])
+    up, points = next(box_prolongations(problem.mesh)), problem.mesh.points
+    matrix, x, y = up.tocsr(), rng.random(up.shape[1]), rng.random(up.shape[0])
+    assert np.allclose(up @ x, matrix @ x) and np.allclose(up.T @ y, y @ matrix)
+    # The fine nodes' values of a function that is multilinear between every other node.
+    lines = [np.unique([*range(0, count, 2), count]) for count in cells]
+    values = RegularGridInterpolator(lines, rng.random([*map(len, lines), len(cells)]))(points)
+    free, wanted = problem.mesh.node_dofs >= 0, np.empty(problem.N)
+    wanted[problem.mesh.node_dofs[free]] = values[free]
+    assert np.allclose(matrix @ np.linalg.lstsq(matrix.toarray(), wanted)[0], wanted)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("seed", range(8))
+def test_smoothers_on_boxes_multiply_as_scipy_does(seed, dtype):
+    rng = np.random.default_rng(seed)
+    cells = [[5, 17, 18, 34, 35, 50, 67, 90][seed], *rng.integers(2, 5, 1 + seed % 2).tolist()]
+    problem = beam(cells, regions=[{"where": {"x": [1, 3], "y": [0, 1]}, "void": True}])
+    weights, ones = 10 ** rng.uniform(-2, 2, problem.m), np.ones(problem.m)
+    x, b = np.pad(rng.random((2, problem.N)).astype(dtype), [(0, 0), (16, 16)])[:, 16:-16]
+    layouts = [
+        (stencils, stencil_gram(problem).stencils, ones),
+        (diagonals, diagonals.as_diagonals(gram_matrix(problem, weights)), weights),
+    ]
+    for kernels, stored, own in layouts:
+        matrix, out = weighted_gram(problem, own), np.full(problem.N, np.nan, dtype)
+        sums = abs(matrix).sum(axis=1)
+        kernels.relax(stored, x, b, 0.0, out, 3, 2)
+        assert np.abs((out - b + matrix @ x) / sums).max() < 1e-5
+        kernels.relax(stored, x, b, 0.7, out, 1, 1)
+        assert np.allclose(out, x + 0.7 * (b - matrix @ x) / sums, 1e-5, 1e-5)
+
+
+@pytest.mark.parametrize("supernodal", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fixed_factor_solves_as_scipy_does(seed, supernodal):
+    rng = np.random.default_rng(seed)
+    root = sp.random_array((150, 150), density=0.004 * 2**seed, rng=rng)
+    matrix, sides = (root @ root.T + sp.eye_array(150)).tocsr(), rng.random((1 + seed, 150))
+    symbolic = SymbolicFactor(matrix, rng.permutation(150).astype(np.int32) if seed % 2 else None)
+    factor = SparseCholesky(symbolic, supernodal)
+    factor.factorise(symbolic.lower.data)
+    assert np.allclose(FixedCholesky(factor).solve(sides) @ matrix, sides, 0, 1e-12)
 
 
 @pytest.mark.parametrize("elements", ["linear", "quadratic", "equilibrium"])

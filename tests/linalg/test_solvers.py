@@ -76,6 +76,20 @@ def test_a_cycle_is_symmetric_and_never_overshoots(box, kind):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("box", BOXES)
+def test_nor_does_that_of_a_box_with_weights(box, dtype):
+    problem = BOXES[box]()
+    weights = 10 ** np.random.default_rng(0).uniform(-1, 1, problem.m)
+    solver = gram.geometric_solver(problem, 2, weights)
+    inverse = solver.precondition(np.eye(problem.N, dtype=dtype))
+    root = np.linalg.cholesky(gram_matrix(problem, weights).toarray())
+    values = np.linalg.eigvals(root.T @ inverse @ root)
+    # Rounding in single precision may overshoot a little; over-relaxed steps allow 2 / 1.85.
+    assert 0.05 < values.real.min() < np.abs(values).max() < 1.03
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [2, 3, 5])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_smoother_damps_one_eigenvalue_that_stands_above_a_crowd(seed, degree):

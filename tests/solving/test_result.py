@@ -64,7 +64,7 @@ def test_a_saved_result_loads_and_verifies(tmp_path, result):
     assert (loaded.objective, loaded.lower_bound) == (result.objective, result.lower_bound)
     for rigorous in (False, True):
         checked = fmo_bench.verify(result.problem, loaded, rigorous)
-        assert checked.holds and checked.lower_bound <= 22.03704 <= checked.upper_bound
+        assert checked.holds and checked.lower_bound <= 22.037035 <= checked.upper_bound
     assert not fmo_bench.verify(result.problem, replace(result, design=0.99 * result.design)).holds
     with pytest.raises(InputError, match="sizes are not those of block"):
         fmo_bench.load_result(tmp_path / "design.npz", known("block"))

@@ -34,24 +34,30 @@ def _fill(starts: Indices, columns: Indices, values: Floats, out: Diagonals, see
     for index in range(len(out.starts) - 1):
         for lane in range(WIDTH):
             row = min(index * WIDTH, size - WIDTH) + lane
+            total = 0.0
             for entry in range(starts[row], starts[row + 1]):
+                total += abs(values[entry])
                 column = columns[entry] - lane
                 if seen[column + WIDTH] < out.starts[index]:
                     seen[column + WIDTH], count = count, count + 1
                 if len(out.columns):
                     out.columns[seen[column + WIDTH]] = column
                     out.values[seen[column + WIDTH], lane] = values[entry] / out.scale
+            out.damping[row] = 1.0 / total
         out.starts[index + 1] = count
 
 
 def as_diagonals(matrix: sp.csr_array) -> Diagonals:
-    """Of a square matrix with at least WIDTH rows."""
-    size, sums = matrix.shape[0], abs(matrix).sum(axis=1)
+    """Of a positive semidefinite matrix with at least WIDTH rows."""
+    size = matrix.shape[0]
     rows = [each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices)]
-    starts, scale = np.zeros(-(-size // WIDTH) + 1, np.int32), 2.0 ** math.frexp(sums.max())[1]
+    starts, scale = (
+        np.zeros(-(-size // WIDTH) + 1, np.int32),
+        2.0 ** math.frexp(matrix.data.max())[1],
+    )
     for _ in ("count", "fill"):
         values = aligned_zeros(starts[-1], WIDTH, dtype=np.float32)
-        stored = Diagonals(starts, np.empty(starts[-1], np.int32), values, scale, 1 / sums)
+        stored = Diagonals(starts, np.empty(starts[-1], np.int32), values, scale, np.empty(size))
         _fill(*rows, matrix.data, stored, np.full(size + WIDTH, -1, np.int32))
     return stored
 

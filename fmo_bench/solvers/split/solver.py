@@ -39,6 +39,8 @@ SETTLED = 30.0
 UPDATE_STEPS, UPDATE_SHARE = 15, 0.15
 # The design seems good enough once its error is this share of the tolerance.
 FINISHING_SHARE = 0.5
+# Within this multiple of the tolerance, a scaling that makes the steps dearer is put off.
+NEARLY_DONE = 3.0
 # The eigenproblems' tolerance, as a share of the gap.
 EIGEN_SHARE = 1e-3
 
@@ -56,6 +58,7 @@ class Splitting(StressSolver):
 
     watches_gap = True
     first_checkpoint, first_rescaling, single_steps = 200, UPDATE_STEPS, 500
+    floor_range = 0.002, 0.02
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
@@ -136,7 +139,9 @@ class Splitting(StressSolver):
         if update_due:
             self._check_precision()
             self._reference.set(self._state.current, self._displacements, multipliers)
-            self.rescale(state.design, moved and moved.own_ratios())
+            nearly_done = self._gap < NEARLY_DONE * self.settings.tol
+            if not (nearly_done and self.steps < 2 * self.gram.unscaled_steps):
+                self.rescale(state.design, moved and moved.own_ratios())
 
     def _update_penalty(self, corrected: Totals, objective: float) -> Distances | None:
         """Estimate the bounds, and from them set the penalty and decide on polishing.
