@@ -37,6 +37,7 @@ class PreconditionedSolver(Solver):
     first_rescaling = 20
     """H is set after this many steps, and at most once more each time those double."""
     floor_range = 0.003, 0.003
+    """Of the floor under an element's trace over the mean, in its weight."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)

@@ -119,7 +119,8 @@ def _run(task: Task, reporter: Reporter) -> None:
     reporter.send("ready", conditions)
     asked = task.algebra, task.threads, task.tol, task.max_iter, task.time_limit, task.options
     solver = task.solver if task.solver_named else UNNAMED
-    history: History = "raw" if task.in_suite else "unread"
+    # An early certificate also gives a design to keep, should the run be interrupted.
+    history: History = "raw" if task.in_suite else "certified" if task.design_folder else "unread"
     result = run_solver(problem, solver, Settings(*asked), reporter.send_result, history)
     reporter.send_result(result, "end")
 

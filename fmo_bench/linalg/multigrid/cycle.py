@@ -93,9 +93,8 @@ class _Level:
         self.flops = 2 * degree * (2 * matrix.nnz + 3 * len(self.x)) + transfers
 
     def _make_room(self, size: int, coarse_size: int, dtype: Any) -> None:
-        self.x, self._spare = np.zeros((2, size + 2 * WIDTH), dtype)[
-            :, WIDTH:-WIDTH
-        ]  # for `diagonals`
+        padded = np.zeros((2, size + 2 * WIDTH), dtype)  # as `diagonals.relax` needs it
+        self.x, self._spare = padded[:, WIDTH:-WIDTH]
         self._coarse_side = np.empty(coarse_size, dtype)
 
     def in_single_precision(self) -> "_Level":

@@ -62,9 +62,11 @@ class StressSolver(PreconditionedSolver):
     def _start_from(self, guess: Estimate) -> None:
         self._displacements = np.ascontiguousarray(guess.displacements)
         self._form, self.counted_flops = self.problem.form, guess.flops
-        self._fits = self._fits_single_precision(guess)
-        self._single = self._fits and self.settings.tol >= SINGLE_GAP
-        self._single_forces: Floats = np.empty(self.forces.shape if self._fits else 0, np.float32)
+        self._single_fits = self._fits_single_precision(guess)
+        self._single = self._single_fits and self.settings.tol >= SINGLE_GAP
+        self._single_forces: Floats = np.empty(
+            self.forces.shape if self._single_fits else 0, np.float32
+        )
         self._state = self._new_state(guess.stresses, guess.design, guess.multipliers)
 
     def _fits_single_precision(self, guess: Estimate) -> bool:
@@ -108,7 +110,7 @@ class StressSolver(PreconditionedSolver):
 
     def _unbalanced(self, forces: Floats) -> Floats:
         """f − forces, in the precision that M⁻¹ is to work in. It may overwrite them."""
-        single = self._fits and self.gram.takes_single
+        single = self._single_fits and self.gram.takes_single
         out = self._single_forces if single else forces
         return add_multiple(self.problem.loads, -1.0, forces, out, self.blocks.parts)
 
