@@ -11,8 +11,10 @@ import fmo_bench
 from benchmarks.common import best_seconds
 from benchmarks.large import case_of
 from fmo_bench.kernels.blocks import drain
-from fmo_bench.kernels.fields import add_multiple
-from fmo_bench.kernels.simd.thread_pool import thread_counts
+from fmo_bench.kernels.simd.jit import part_range
+from fmo_bench.kernels.simd.lanes import WIDTH, splat
+from fmo_bench.kernels.simd.thread_pool import parallel, thread_counts
+from fmo_bench.kernels.simd.tiles import load, store
 from fmo_bench.linalg.analysis import solving_form
 from fmo_bench.material.search import MaterialSearch
 from fmo_bench.solvers.base import Settings
@@ -27,17 +29,37 @@ CASES = {
 }
 
 
+@parallel
+def _add_up(values: Any, sums: Any, parts: int, part: int) -> None:
+    total = splat(0.0)
+    for vector in range(*part_range(len(values) // WIDTH, part, parts)):
+        total += load(values, vector * WIDTH)
+    store(sums[part], 0, total)
+
+
+@parallel
+def _multiply_and_add(numbers: Any, rounds: int, parts: int, part: int) -> None:
+    """Ten chains, so that none waits for its last result."""
+    own = numbers[part]
+    x = load(own, 0)
+    a, b, c, d, e = x + 1, x + 2, x + 3, x + 4, x + 5
+    f, g, h, i, j = x + 6, x + 7, x + 8, x + 9, x + 10
+    for _ in range(rounds):
+        a, b, c, d, e = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x
+        f, g, h, i, j = f * x + x, g * x + x, h * x + x, i * x + x, j * x + x
+    store(own, WIDTH, a + b + c + d + e + f + g + h + i + j)
+
+
 def bandwidth() -> float:
-    """Bytes a second in out = x + 2y."""
-    x, y, out = np.ones((3, 2**25))
-    return 3 * x.nbytes / best_seconds(lambda: add_multiple(x, 2.0, y, out, THREADS))
+    """Bytes a second in reading an array far larger than the cache."""
+    values, sums = np.ones(2**26), np.zeros((THREADS, WIDTH))
+    return values.nbytes / best_seconds(lambda: _add_up(values, sums, THREADS), 10)
 
 
-def peak_flops(dtype: Any) -> float:
-    """Of BLAS's product of two matrices."""
-    matrix = np.ones((2000, 2000), dtype)
-    with thread_counts(1, THREADS):
-        return 2 * len(matrix) ** 3 / best_seconds(lambda: matrix @ matrix)
+def peak_flops(dtype: Any, rounds: int = 10**7) -> float:
+    numbers = np.full((THREADS, 2 * WIDTH), 0.5, dtype)
+    seconds = best_seconds(lambda: _multiply_and_add(numbers, rounds, THREADS), 10)
+    return 20 * WIDTH * THREADS * rounds / seconds
 
 
 def size(*arrays: Any) -> int:
@@ -76,9 +98,9 @@ def kernels(solver: Any) -> Iterator[tuple[str, float, float, float, Any]]:
 
 
 def main() -> None:
-    peaks = {np.dtype(each): peak_flops(each) for each in (np.float32, np.float64)}
     with thread_counts(THREADS, 1), tempfile.TemporaryDirectory() as folder:
         most = bandwidth()
+        peaks = {np.dtype(each): peak_flops(each) for each in (np.float32, np.float64)}
         print(f"{most / 1e9:.0f} GB/s;", *(f"{k}: {v / 1e9:.0f} Gflop/s" for k, v in peaks.items()))
         for name, (elements, cells) in CASES.items():
             case = case_of(elements, cells, Path(folder)) | {"elements": "linear"}
