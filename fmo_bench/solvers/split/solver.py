@@ -110,10 +110,8 @@ class Splitting(StressSolver):
         target = form.target_compliance(multipliers, totals)
         return shares @ errors**2 > SETTLED * shares @ changes / target
 
-    def _correction(self, stresses: Floats) -> Floats:
-        """M⁻¹ of the stresses' imbalance."""
-        forces = self._unbalanced(self.operator.forces(stresses))
-        return self.gram.precondition(forces).astype(float, copy=False)
+    def _imbalance(self, stresses: Floats) -> Floats:
+        return self._unbalanced(self.operator.forces(stresses))
 
     def _restart(self, sums: StepSums) -> None:
         """Go on from the unrelaxed point with new multipliers and, now and then, new penalties."""
@@ -151,8 +149,9 @@ class Splitting(StressSolver):
         stresses, multipliers = self._state.current, self._state.multipliers
         value = self._form.lagrangian(multipliers, corrected)
         copied = self._bounds.copied(stresses)
-        self.counted_flops += self.operator.product_flops + len(multipliers) * self.gram.solve_flops
-        upper = self._bounds.upper(copied, self._correction(copied), multipliers)
+        self.counted_flops += self.operator.product_flops
+        correction = self.solve_gram(self._imbalance(copied)).astype(float, copy=False)
+        upper = self._bounds.upper(copied, correction, multipliers)
         gain, self._updated, self._upper = self._upper - upper, self.steps, upper
         lower, moved = self._lower(), None
         if upper > 2 * objective:
@@ -213,7 +212,8 @@ class Splitting(StressSolver):
             bound = self._better(displacements)
         if self.scaled:  # the certifier would balance them without regard to where the material is
             stresses = self._bounds.copied(stresses)
-            stresses = self._bounds.balanced(stresses, self._correction(stresses)).copy()
+            correction = self.gram.precondition(self._imbalance(stresses)).astype(float, copy=False)
+            stresses = self._bounds.balanced(stresses, correction).copy()
         return BlockIterate(state.design, bound.displacements, bound.multipliers.copy(), stresses)
 
     def _better(self, displacements: Floats) -> Bound:
