@@ -17,6 +17,7 @@ from fmo_bench.kernels.simd.thread_pool import thread_counts
 from fmo_bench.linalg.assembly import gram_matrix
 from fmo_bench.linalg.gram import DirectSolver, algebraic_solver, geometric_solver
 from fmo_bench.linalg.multigrid.aggregation import rigid_motions
+from fmo_bench.linalg.multigrid.cycle import CycleOptions
 from fmo_bench.linalg.stiffness import analyse
 from fmo_bench.model.renumbering import local_numbering, renumbered
 from tests.helpers.case_files import box_cantilever
@@ -46,7 +47,7 @@ def _algebraic(box: Problem) -> Callable[[Any], Any]:
     numbering = local_numbering(problem)
     assert numbering is not None
     problem = renumbered(problem, numbering)
-    return _on_rows(algebraic_solver(problem, gram_matrix(problem), 1))
+    return _on_rows(algebraic_solver(problem, gram_matrix(problem), CycleOptions(1)))
 
 
 CANDIDATES: dict[str, Callable[[Problem], Callable[[Any], Any]]] = {

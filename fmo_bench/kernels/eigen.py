@@ -9,7 +9,7 @@ import numpy as np
 
 from fmo_bench.kernels.blocks import Elements
 from fmo_bench.kernels.simd.jit import inlined, inner, part_range
-from fmo_bench.kernels.simd.lanes import Lanes, anywhere, larger, splat, sqrt, where
+from fmo_bench.kernels.simd.lanes import Lanes, anywhere, larger, sqrt, where
 from fmo_bench.kernels.simd.thread_pool import parallel
 from fmo_bench.kernels.simd.tiles import (
     Tile,
@@ -19,7 +19,14 @@ from fmo_bench.kernels.simd.tiles import (
     new_symmetric,
     new_vector,
 )
-from fmo_bench.kernels.small_matrices import compose, entries, rank_one_eigen, tiny, turn_to_axes
+from fmo_bench.kernels.small_matrices import (
+    compose,
+    constant,
+    entries,
+    rank_one_eigen,
+    tiny,
+    turn_to_axes,
+)
 from fmo_bench.model.arrays import Floats
 
 # Relative to the largest entry: what counts as diagonal.
@@ -103,7 +110,7 @@ def _solid_round(matrix: Tile, axes: Tile, turn: int, tolerance: float, vectors:
 def _diagonalise(source: Tile, values: Tile, axes: Tile, tolerance: float, vectors: bool) -> int:
     """With `vectors`, rotate `axes` along with `source`, which is given in their basis."""
     k = len(source)
-    matrix, size = new_symmetric(source), splat(tiny(source))
+    matrix, size = new_symmetric(source), constant(source, tiny(source))
     for entry in range(entries(source)):
         size = larger(size, abs(source[entry]))
     shrink = 1.0 / size
@@ -144,7 +151,7 @@ def tracked_eigen(source: Tile, values: Tile, vectors: Tile, tolerance: float) -
 
     In 2-D a fresh start is as quick, so they are ignored.
     """
-    error = splat(-1.0)
+    error = constant(vectors, -1.0)
     for a in range(len(source) if len(source) > 3 else 0):
         error += vectors[0, a] * vectors[0, a]
     turned = new_symmetric(source)
@@ -166,7 +173,7 @@ def eigen_flops(k: int, matrices: float, rotations: float, tracked: bool = False
 @inlined
 def _shared_spectrum(elements: Elements, matrix: Tile, values: Tile, axes: Tile) -> None:
     for a in range(len(matrix)):
-        mean = splat(0.0)
+        mean = constant(matrix, 0.0)
         for entry in range(entries(matrix)):
             mean += elements.family_means[a, entry] * matrix[entry]
         values[a] = mean

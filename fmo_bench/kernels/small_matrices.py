@@ -8,6 +8,14 @@ TINY = 1e-300
 
 
 @inlined
+def constant(like: Tile, value: float) -> Lanes:
+    """`value` in every lane, in the tile's precision."""
+    held = new_vector(like)
+    held[0] = value
+    return held[0]
+
+
+@inlined
 def tiny(like: Tile) -> float:
     """A positive number near the least that the tile's precision holds."""
     return by_precision(like, TINY, 1e-36)
@@ -33,7 +41,7 @@ def add_scaled(target: Tile, factor: Lanes, matrix: Tile) -> None:
 
 @inlined
 def trace(matrix: Tile) -> Lanes:
-    total = splat(0.0)
+    total = constant(matrix, 0.0)
     for a in range(len(matrix)):
         total += matrix[a, a]
     return total
@@ -69,7 +77,7 @@ def second_moment(rows: Tile, count: int, moment: Tile) -> None:
 def multiply_row(matrix: Tile, rows: Tile, row: int, product: Tile) -> None:
     """product = matrix · rows[row]."""
     for a in range(len(matrix)):
-        total = splat(0.0)
+        total = constant(matrix, 0.0)
         for b in range(len(matrix)):
             total += matrix[a, b] * rows[row, b]
         product[a] = total
@@ -106,7 +114,7 @@ def turn_to_axes(moment: Tile, axes: Tile, turned: Tile) -> None:
     for a in range(len(axes)):
         multiply_row(moment, axes, a, product)
         for b in range(a + 1):
-            total = splat(0.0)
+            total = constant(axes, 0.0)
             for c in range(len(axes)):
                 total += axes[b, c] * product[c]
             turned[a, b] = total
@@ -115,7 +123,7 @@ def turn_to_axes(moment: Tile, axes: Tile, turned: Tile) -> None:
 @inner
 def rank_one_eigen(matrix: Tile, values: Tile, axes: Tile) -> None:
     """The eigenvalues and axes of z zᵀ, by the Householder reflection that takes e₁ to ±z/‖z‖."""
-    k, along, largest = len(matrix), new_vector(matrix), splat(tiny(matrix))
+    k, along, largest = len(matrix), new_vector(matrix), constant(matrix, tiny(matrix))
     for a in range(k):
         along[a] = 0.0 if a else tiny(matrix)
     for column in range(k):  # the largest is the most accurate multiple of z
@@ -123,7 +131,7 @@ def rank_one_eigen(matrix: Tile, values: Tile, axes: Tile) -> None:
         largest = where(better, matrix[column, column], largest)
         for a in range(k):
             along[a] = where(better, matrix[a, column], along[a])
-    shrink, square = 1.0 / largest, splat(0.0)
+    shrink, square = 1.0 / largest, constant(matrix, 0.0)
     for a in range(k):
         along[a] *= shrink
         square += along[a] * along[a]

@@ -31,26 +31,35 @@ class Condensed(NamedTuple):
 
 
 @reducing
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for index in range(len(left)):
-        total += left[index] * right[index]
-    return total
+def _three_products(matrix: Floats, row: int, vector: Floats) -> tuple[float, float, float]:
+    """Of the rows from `row` on. One short sum at a time would wait for its own additions."""
+    first = second = third = 0.0
+    for index in range(len(vector)):
+        first += matrix[row, index] * vector[index]
+        second += matrix[row + 1, index] * vector[index]
+        third += matrix[row + 2, index] * vector[index]
+    return first, second, third
 
 
 @parallel
 def eliminate(
     simplices: Condensed, side: Floats, solution: Floats, buffers: Floats, parts: int, part: int
 ) -> None:
-    """Start the inner solution at K_ii⁻¹ r_i, and add K_oi K_ii⁻¹ r_i to each thread's buffer."""
+    """Start the inner solution at K_ii⁻¹ r_i, and add K_oi K_ii⁻¹ r_i to each thread's buffer.
+
+    In 2-D and in 3-D, the inner and the outer unknowns of a simplex come in threes.
+    """
     buffer, size = buffers[part], simplices.inverses.shape[1]
     for simplex in range(*part_range(len(simplices.entry_of), part, parts)):
         entry, own = simplices.entry_of[simplex], side[simplex * size : (simplex + 1) * size]
-        for row in range(size):
-            solution[simplex * size + row] = _dot(simplices.inverses[entry, row], own)
-        for row, dof in enumerate(simplices.outer_dofs[simplex]):
-            if dof >= 0:
-                buffer[dof] += _dot(simplices.responses[entry, row], own)
+        for row in range(0, size, 3):
+            for n, product in enumerate(_three_products(simplices.inverses[entry], row, own)):
+                solution[simplex * size + row + n] = product
+        dofs = simplices.outer_dofs[simplex]
+        for row in range(0, len(dofs), 3):
+            for n, product in enumerate(_three_products(simplices.responses[entry], row, own)):
+                if dofs[row + n] >= 0:
+                    buffer[dofs[row + n]] += product
 
 
 @parallel
@@ -173,9 +182,9 @@ class SchurComplement:
 
 
 def _simplex_matrices(problem: Problem, shapes: Indices, factors: Floats, slots: Indices) -> Floats:
+    """Each simplex's BᵀHB, from its pieces' `shapes` and `factors`."""
     strains = problem.shapes[shapes].reshape(*shapes.shape, -1, slots.shape[1])
-    pieces = strains.transpose(0, 1, 3, 2) @ strains * factors[..., None, None]
-    whole = np.zeros((len(shapes), slots.max() + 1, slots.max() + 1))
-    for piece, own in enumerate(slots):
-        whole[:, own[:, None], own] += pieces[:, piece]
-    return whole
+    spread = np.eye(slots.max() + 1)[slots]  # from each piece's slots to those of the simplex
+    whole = (np.sqrt(factors)[..., None, None] * strains) @ spread
+    whole = whole.reshape(len(shapes), -1, spread.shape[2])
+    return whole.transpose(0, 2, 1) @ whole

@@ -20,8 +20,8 @@ from fmo_bench.linalg.condensation import SchurComplement
 from fmo_bench.linalg.conjugate_gradients import ConjugateGradients, LinearMap
 from fmo_bench.linalg.multigrid.coarsening import box_prolongations, linear_level
 from fmo_bench.linalg.multigrid.cycle import (
-    SMOOTHING_DEGREE,
     Coarsening,
+    CycleOptions,
     Matrix,
     Multigrid,
     Transfer,
@@ -36,7 +36,7 @@ from fmo_bench.support.resources import require_memory
 
 MAX_ITERATIONS = 300
 # The steps on a box before its elements are scaled.
-BOX_STEPS = 200.0
+BOX_STEPS = 100.0
 
 
 class Preconditioner(ABC):
@@ -91,20 +91,13 @@ class MultigridSolver(GramSolver):
     """One V-cycle as M⁻¹, and conjugate gradients for a solve."""
 
     def __init__(
-        self,
-        name: str,
-        matrix: Matrix,
-        coarsenings: list[Coarsening],
-        parts: int,
-        stripes: int = 1,
-        finest_degree: int = SMOOTHING_DEGREE,
-        exact: bool = True,
+        self, name: str, matrix: Matrix, coarsenings: list[Coarsening], options: CycleOptions
     ) -> None:
         self.name = name
-        self.takes_single, self.rescaling_steps = stripes > 1, 200.0
+        self.takes_single, self.rescaling_steps = options.on_box, 200.0
         # With weights no rows repeat, so the cycle on a box becomes slower.
         self.unscaled_steps = BOX_STEPS if isinstance(matrix, StencilMatrix) else 0.0
-        self._grids = Multigrid(matrix, coarsenings, parts, stripes, finest_degree, exact)
+        self._grids = Multigrid(matrix, coarsenings, options)
         self.solve_flops = self._grids.solve_flops
         self._iteration_flops = self.solve_flops + 2.0 * matrix.nnz + 10 * matrix.shape[0]
         self.setup_flops = self._grids.setup_flops
@@ -210,7 +203,8 @@ def _choose(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
     matrix = gram_matrix(problem, weights, parts)
     if mesh.grid or equilibrium:  # links break the layout that condensing relies on
         return DirectSolver(SymbolicFactor(matrix, mesh_order(problem)))
-    multigrid = partial(algebraic_solver, problem, matrix, parts, exact=weights is None)
+    options = CycleOptions(parts, exact=weights is None)
+    multigrid = partial(algebraic_solver, problem, matrix, options)
     return _factor_or(multigrid, matrix, element_centres(problem), problem.dofs)
 
 
@@ -264,20 +258,17 @@ def geometric_solver(
     matrix = stencil_gram(problem) if weights is None else gram_matrix(problem, weights, parts)
     if weights is not None:  # the levels and the products between them take about as much again
         require_memory(12 * matrix.nnz, "the scaled multigrid", "use a coarser mesh")
-    return MultigridSolver(
-        "geometric multigrid", matrix, [lambda _: transfers], parts, problem.dimension
-    )
+    options = CycleOptions(parts, stripes=problem.dimension)
+    return MultigridSolver("geometric multigrid", matrix, [lambda _: transfers], options)
 
 
-def algebraic_solver(
-    problem: Problem, matrix: sp.csr_array, parts: int, exact: bool = True
-) -> GramSolver:
+def algebraic_solver(problem: Problem, matrix: sp.csr_array, options: CycleOptions) -> GramSolver:
     """Multigrid by smoothed aggregation, for any mesh."""
-    return _aggregating_solver(matrix, *_first_order(problem), parts, SMOOTHING_DEGREE, exact)
+    return _aggregating_solver(matrix, *_first_order(problem), options)
 
 
 def _aggregating_solver(
-    matrix: sp.csr_array, first: list[Transfer], linear: Mesh, parts: int, degree: int, exact: bool
+    matrix: sp.csr_array, first: list[Transfer], linear: Mesh, options: CycleOptions
 ) -> GramSolver:
     def aggregate(level: Matrix) -> Iterable[Transfer]:
         # Aggregation loses much of a cycle's accuracy, so a linear level is factorised if that
@@ -288,11 +279,9 @@ def _aggregating_solver(
         # Imported on use: pyamg is slow to load.
         from fmo_bench.linalg.multigrid.aggregation import aggregation_levels
 
-        return aggregation_levels(coarse, linear, parts)
+        return aggregation_levels(coarse, linear, options.parts)
 
-    return MultigridSolver(
-        "algebraic multigrid", matrix, [lambda _: first, aggregate], parts, 1, degree, exact
-    )
+    return MultigridSolver("algebraic multigrid", matrix, [lambda _: first, aggregate], options)
 
 
 def _condensed_solver(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
@@ -302,9 +291,8 @@ def _condensed_solver(problem: Problem, parts: int, weights: Floats | None) -> G
     def multigrid() -> GramSolver:
         prolongation, linear = schur.linear_level()
         degree = CONDENSED_DEGREES[problem.dimension]
-        return _aggregating_solver(
-            matrix, [Transfer(prolongation)], linear, parts, degree, weights is None
-        )
+        options = CycleOptions(parts, finest_degree=degree, exact=weights is None)
+        return _aggregating_solver(matrix, [Transfer(prolongation)], linear, options)
 
     solver = _factor_or(multigrid, matrix, centres, schur.dofs)
     del schur.matrix  # the solver has its own copy

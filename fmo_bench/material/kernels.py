@@ -30,6 +30,7 @@ from fmo_bench.kernels.small_matrices import (
     add_scaled,
     clear,
     compose,
+    constant,
     descending_sums,
     inner_product,
     tiny,
@@ -43,7 +44,7 @@ UNSTRESSED_FACTOR = 1e100
 
 @inlined
 def _clipped_total(values: Tile, factor: Lanes, least: Lanes) -> Lanes:
-    total = splat(0.0)
+    total = constant(values, 0.0)
     for a in range(len(values)):
         total += larger(factor * values[a], least)
     return total
@@ -89,7 +90,7 @@ def material_factor(
     total = _clipped_total(roots, splat(scale), least)
     outside = (total > max_trace) | (total < min_trace)
     if not anywhere(outside):
-        return splat(scale)
+        return constant(roots, scale)
     target = smaller(larger(total, min_trace), max_trace)
     sums = new_vector(roots)
     descending_sums(roots, sums)

@@ -22,7 +22,7 @@ SCALING_POWER, SCALING_CEILING = 0.5, 1e4
 # Its floor is this over the steps, within a range: a long run waits for its softest elements.
 FLOOR_STEPS = 4.0
 # It then moves by this power of its ratio to its own best, which counts up to this factor.
-OWN_POWER, MOST_OWN_RATIO = 0.5, 30.0
+OWN_POWER, MOST_OWN_RATIO = 0.4, 15.0
 
 
 class PreconditionedSolver(Solver):
@@ -69,12 +69,13 @@ class PreconditionedSolver(Solver):
         self.counted_flops += len(right_sides) * self.gram.solve_flops
         return solved
 
-    def rescale(self, design: Floats, own: Floats | None = None) -> None:
+    def rescale(self, design: Floats, own: Floats | None = None, nearly_done: bool = False) -> None:
         """Fit H to this design's traces, if that is due. It takes a new solver for BᵀHB.
 
-        `own` (block, lane) estimates each element's best weight, up to a common factor.
+        `own` (block, lane) estimates each element's best weight, up to a common factor. A run that
+        is `nearly_done` waits twice as long for a scaling that makes its steps dearer.
         """
-        if self.steps < self._next_rescaling:
+        if self.steps < max(self._next_rescaling, 2 * nearly_done * self.gram.unscaled_steps):
             return
         blocks, weights = self.blocks, self.blocks.elements.weights
         traces = blocks.traces(design)

@@ -139,8 +139,9 @@ def run_solver(
     history: History,
     recheck: bool = False,
     start: Result | None = None,
+    on_steps: Callable[[int], None] | None = None,
 ) -> Result:
-    """`solve`, for arguments of the right types."""
+    """`solve`, for arguments of the right types. `on_steps` hears of steps between checkpoints."""
     require_sound(problem)
     if solver is UNNAMED and (solver := default_solver(problem.features)) != UNNAMED:
         notice("%s: %s does not support this problem, so %s runs.", problem.name, UNNAMED, solver)
@@ -155,17 +156,14 @@ def run_solver(
     fields = 8 * problem.m * problem.k * (6 * problem.L * problem.nig + 6 * problem.k)
     require_memory(fields, f"{problem.name}: solving", "use a coarser mesh or fewer loads")
     # The kernels get the threads or BLAS does: an idle pool's spinning would stall the other.
-    compiled, threads = (
-        settings.algebra == "sparse" and kind.threaded_by == "numba",
-        settings.threads,
-    )
-    parts = useful_threads(problem, threads) if compiled else 1
+    compiled = settings.algebra == "sparse" and kind.threaded_by == "numba"
+    parts = useful_threads(problem, settings.threads) if compiled else 1
     # Our solvers may overflow in silence, since the certificate trusts none of their numbers.
     own_rules = np.errstate(all="ignore") if _is_ours(kind) else numba_threads(parts)
-    with own_rules, thread_counts(parts, 1 if compiled else threads):
+    with own_rules, thread_counts(parts, 1 if compiled else settings.threads):
         run = _Run(problem, kind, label, settings, history)
         try:
-            run.execute(start, on_checkpoint)
+            run.execute(start, on_checkpoint, on_steps)
         except KeyboardInterrupt:
             run.row.update(status="interrupted", message="interrupted; the best design is kept")
     result = run.result()
@@ -241,7 +239,12 @@ class _Run:
         design = None if row["status"] == "error" else certifier.design
         return Result(self.problem, design, row, list(self.history), certifier.proof)
 
-    def execute(self, start: Result | None, on_checkpoint: Callable[[Result], None] | None) -> None:
+    def execute(
+        self,
+        start: Result | None,
+        on_checkpoint: Callable[[Result], None] | None,
+        on_steps: Callable[[int], None] | None,
+    ) -> None:
         """Alternate steps and certificates until the status is no longer `running`."""
         kind = self.kind
         assert self.settings.max_iter is not None
@@ -266,7 +269,7 @@ class _Run:
         while True:
             try:
                 with self._blaming_conditioning():
-                    self._advance(solver, min(checkpoint, self.settings.max_iter))
+                    self._advance(solver, min(checkpoint, self.settings.max_iter), on_steps)
                     self._certify(solver)
             except IllConditionedError as error:
                 if self.certifier.design is None:
@@ -300,7 +303,9 @@ class _Run:
         limit = self.settings.time_limit
         return math.inf if limit is None else limit - sum(self.clocks.wall[name] for name in _TIMED)
 
-    def _advance(self, solver: Solver, checkpoint: int) -> None:
+    def _advance(
+        self, solver: Solver, checkpoint: int, on_steps: Callable[[int], None] | None
+    ) -> None:
         """Take steps up to the checkpoint, in slices between which the limits are checked."""
         while True:
             seconds = min(SLICE_SECONDS, self._seconds_left())
@@ -314,6 +319,8 @@ class _Run:
             due = self.steps >= checkpoint or (solver.ripe and not needless)
             if due or self._stalled or self._seconds_left() <= 0:
                 return
+            if on_steps:
+                on_steps(self.steps)
 
     def _certify(self, solver: Solver) -> None:
         """Certify the solver's iterate, and record the checkpoint."""

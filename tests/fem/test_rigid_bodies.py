@@ -17,6 +17,7 @@ from fmo_bench.formats.meshes.reading import read_mesh
 from fmo_bench.linalg.assembly import gram_matrix
 from fmo_bench.linalg.gram import algebraic_solver, solve_relative
 from fmo_bench.linalg.multigrid import coarsening
+from fmo_bench.linalg.multigrid.cycle import CycleOptions
 from tests.helpers.calculix import exported_compliances, unit_compliances
 from tests.helpers.case_files import cantilever, edited, refusal, saved
 from tests.helpers.deck_samples import (
@@ -137,7 +138,7 @@ def test_multigrid_copes_with_links(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(coarsening, "COARSEST_UNKNOWNS", 60)
     model = random_model(seed)
     problem = posed(tmp_path, as_calculix(model), elements=ELEMENTS[model.quadratic])
-    solver = algebraic_solver(problem, gram_matrix(problem), 1)
+    solver = algebraic_solver(problem, gram_matrix(problem), CycleOptions(1))
     moved, _ = solve_relative(solver, problem.loads.copy(), 1e-8)
     np.testing.assert_allclose((moved * problem.loads).sum(axis=1), unit_compliances(problem), 1e-7)
     assert solver.quality > 0.02

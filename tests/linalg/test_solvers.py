@@ -10,7 +10,7 @@ from fmo_bench.kernels.operators import strain_operator
 from fmo_bench.linalg import gram
 from fmo_bench.linalg.analysis import unit_compliances
 from fmo_bench.linalg.assembly import gram_matrix
-from fmo_bench.linalg.multigrid.cycle import largest_eigenvalue, smoothing_weights
+from fmo_bench.linalg.multigrid.cycle import CycleOptions, largest_eigenvalue, smoothing_weights
 from fmo_bench.linalg.stiffness import analyse, stiffness_for
 from tests.helpers.problems import (
     assert_brackets,
@@ -37,7 +37,7 @@ BOXES = {
 def multigrid(problem, kind):
     if kind == "geometric":
         return gram.geometric_solver(problem, 2)
-    return gram.algebraic_solver(problem, gram_matrix(problem), 2)
+    return gram.algebraic_solver(problem, gram_matrix(problem), CycleOptions(2))
 
 
 @pytest.mark.slow

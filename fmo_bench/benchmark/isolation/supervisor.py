@@ -116,6 +116,7 @@ class Supervisor:
         self.ended = False  # the worker has said its last word
         self.stopped = False  # we ended it, or the kernel did for want of memory
         self.compiled = False  # one of our kernels was not in the cache
+        self._since_checkpoint: dict[str, int] = {}  # only for the observer: nothing is certified
         self.peak = 0
         self.kills = kills_for_memory()
         self.unread = b""
@@ -156,7 +157,7 @@ class Supervisor:
                 return self._over_limit()
             if now > self._deadline():
                 return self._overdue(now)
-            if not observer(self.outcome.row):
+            if not observer(self.outcome.row | self._since_checkpoint):
                 return "interrupted", "Interrupted; the figures are the last checkpoint's."
             self._receive(_POLL_SECONDS)
         return None
@@ -181,7 +182,10 @@ class Supervisor:
             self.compiled = True
         elif event == "disk_full":
             raise OSError(message["errno"], os.strerror(message["errno"]))
+        elif event == "steps":
+            self._since_checkpoint = {"iterations": message["steps"]}
         elif event == "checkpoint":
+            self._since_checkpoint = {}
             outcome.history += message["history"]
         else:
             outcome.history = message.get("history", outcome.history)

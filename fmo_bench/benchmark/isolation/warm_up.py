@@ -13,7 +13,7 @@ from fmo_bench.linalg.assembly import gram_matrix, stencil_gram
 from fmo_bench.linalg.cholesky import FixedCholesky, SparseCholesky, SymbolicFactor
 from fmo_bench.linalg.gram import ALWAYS_DIRECT_UNKNOWNS, MultigridSolver, solve_relative
 from fmo_bench.linalg.multigrid.aggregation import block_product
-from fmo_bench.linalg.multigrid.cycle import Transfer
+from fmo_bench.linalg.multigrid.cycle import CycleOptions, Transfer
 from fmo_bench.linalg.multigrid.transfers import BoxTransfer
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.registry import BUILT_IN, find_solver, is_installed
@@ -86,7 +86,7 @@ def _warm_up_large_solvers(problem: Problem) -> None:
     loads, matrix = problem.loads.copy(), gram_matrix(problem)
     single = add_multiple(loads, 1.0, loads, np.empty(loads.shape, np.float32), 1)
     for held, stripes in ((matrix, 1), (matrix, 2), (stencil_gram(problem), 2)):
-        solver = MultigridSolver("", held, [lambda _: transfers], 1, stripes)
+        solver = MultigridSolver("", held, [lambda _: transfers], CycleOptions(1, stripes))
         solve_relative(solver, problem.loads, 1e-2)
         if solver.takes_single:
             add_multiple(loads, 1.0, solver.precondition(single), loads, 1)

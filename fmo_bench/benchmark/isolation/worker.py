@@ -121,7 +121,10 @@ def _run(task: Task, reporter: Reporter) -> None:
     solver = task.solver if task.solver_named else UNNAMED
     # An early certificate also gives a design to keep, should the run be interrupted.
     history: History = "raw" if task.in_suite else "certified" if task.design_folder else "unread"
-    result = run_solver(problem, solver, Settings(*asked), reporter.send_result, history)
+    on_steps = None if task.in_suite else lambda steps: reporter.send("steps", {}, steps=steps)
+    result = run_solver(
+        problem, solver, Settings(*asked), reporter.send_result, history, on_steps=on_steps
+    )
     reporter.send_result(result, "end")
 
 

@@ -5,6 +5,7 @@ LLVM maps the vectors to whatever the processor has, so nothing rests on auto-ve
 
 Lanes have the precision of the array that they come from. Where the two precisions meet the result
 is single, so a kernel runs in single precision if it is given such an array, and never otherwise.
+A variable keeps one precision, so a sum in such a kernel starts from `small_matrices.constant`.
 """
 
 import math
@@ -16,7 +17,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from fmo_bench.model.arrays import Floats
 
@@ -31,9 +32,6 @@ class LanesType(types.Type):
     def __init__(self, scalar: Any, element: Any) -> None:
         self.scalar, self.vector = scalar, ir.VectorType(element, WIDTH)
         super().__init__(f"Lanes({scalar})")
-
-    def unify(self, context: Any, other: Any) -> Any:
-        return SINGLE if isinstance(other, LanesType) else None
 
 
 class MaskType(types.Type):
@@ -72,11 +70,6 @@ def as_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType
     return (builder.fptrunc if lanes == SINGLE else builder.fpext)(value, lanes.vector)
 
 
-@lower_cast(LanesType, LanesType)
-def _cast(context: Any, builder: Any, kind: Any, lanes: Any, value: Any) -> Any:
-    return as_lanes(context, builder, value, kind, lanes)
-
-
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     """Emit a call of an LLVM intrinsic."""
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
@@ -112,11 +105,12 @@ def _compiled_only() -> Any:
 
 
 def splat(value: float) -> Lanes:
+    """`value` in every lane, in double precision."""
     """`value` in every lane."""
     return _compiled_only()
 
 
-def doubled(value: Lanes) -> Lanes:
+def as_double(value: Lanes) -> Lanes:
     """`value` in double precision, as a long sum needs it."""
     return _compiled_only()
 
@@ -159,7 +153,7 @@ def _unary(name: str) -> Callable[..., Any]:
     )
 
 
-def _doubled(builder: Any, value: Any) -> Any:
+def _as_double(builder: Any, value: Any) -> Any:
     return value if value.type == DOUBLE.vector else builder.fpext(value, DOUBLE.vector)
 
 
@@ -182,6 +176,6 @@ _define(smaller, None, _extreme("<"), *_PAIRS)
 _define(abs, None, _unary("fabs"), (LanesType,))
 _define(sqrt, None, _unary("sqrt"), (LanesType,))
 _define(splat, None, lambda builder, a: a, (types.Number,))
-_define(doubled, DOUBLE, _doubled, (LanesType,))
+_define(as_double, DOUBLE, _as_double, (LanesType,))
 _define(where, None, lambda builder, mask, a, b: builder.select(mask, a, b), *_CHOICES)
 _define(anywhere, types.boolean, _any_lane, (MaskType,))

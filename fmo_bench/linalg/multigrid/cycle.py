@@ -43,6 +43,24 @@ Coarsening = Callable[[Matrix], Iterable[Transfer]]
 """From a level's matrix to the levels below it, from fine to coarse."""
 
 
+class CycleOptions(NamedTuple):
+    """How a hierarchy is laid out and smoothed."""
+
+    parts: int
+    stripes: int = 1
+    """With `parts`, how the threads share the rows; see `stencils`. A box has one for each axis."""
+    finest_degree: int = SMOOTHING_DEGREE
+    exact: bool = True
+    """Whether `product` needs double precision, which takes a second copy of a mesh's matrix."""
+
+    @property
+    def on_box(self) -> bool:
+        return self.stripes > 1
+
+    def parts_for(self, matrix: Matrix) -> int:
+        return max(1, min(self.parts, matrix.nnz // ENTRIES_PER_THREAD))
+
+
 class _Product(NamedTuple):
     """A matrix in the layout of a kernel."""
 
@@ -66,15 +84,14 @@ class _Level:
         matrix: Matrix,
         prolongation: TransferMatrix,
         restriction: TransferMatrix,
-        parts: int,
-        stripes: int,
+        options: CycleOptions,
         degree: int,
     ) -> None:
-        parts = max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
-        self._sharing = parts, stripes
+        parts = options.parts_for(matrix)
+        self._sharing = parts, options.stripes
         if isinstance(matrix, StencilMatrix):
             self._matrix, damping = _Product(stencils.relax, matrix.stencils), matrix.damping
-        elif stripes > 1:
+        elif options.on_box:
             self._matrix = _Product(diagonals.relax, diagonals.as_diagonals(matrix))
             damping = self._matrix.stored.damping
         else:
@@ -82,7 +99,7 @@ class _Level:
             self._matrix = _Product(panels.relax, panels.as_panels(matrix, np.float32, parts))
             damping = self._matrix.stored.damping
         self._up, self._down = (
-            _as_product(each, stripes > 1, parts) for each in (prolongation, restriction)
+            _as_product(each, options.on_box, parts) for each in (prolongation, restriction)
         )
         self._make_room(len(damping), restriction.shape[0], np.float64)
         zero = np.zeros(len(damping))
@@ -137,34 +154,24 @@ class Multigrid:
     ----------
     matrix : the finest level's
     coarsenings : applied in turn, each to the last level so far
-    parts, stripes : how the threads share the rows; see `stencils`. Only a box has several stripes.
-    finest_degree : of the smoother on the finest level
-    exact : whether `product` needs double precision, which takes a second copy of a mesh's matrix
+    options : CycleOptions
     """
 
     def __init__(
-        self,
-        matrix: Matrix,
-        coarsenings: list[Coarsening],
-        parts: int,
-        stripes: int,
-        finest_degree: int,
-        exact: bool,
+        self, matrix: Matrix, coarsenings: list[Coarsening], options: CycleOptions
     ) -> None:
         self.levels: list[_Level] = []
         self._zero = np.zeros(matrix.shape[0])
-        self.setup_flops, self._parts = 0.0, max(1, min(parts, matrix.nnz // ENTRIES_PER_THREAD))
-        copied = exact and stripes == 1 and not isinstance(matrix, StencilMatrix)
+        self.setup_flops, self._parts = 0.0, options.parts_for(matrix)
+        copied = options.exact and not options.on_box
         self._exact = panels.as_panels(matrix, np.float64, self._parts) if copied else None
         for coarsen in coarsenings:
             for prolongation, coarse in coarsen(matrix):
                 restriction = prolongation.T
                 if not isinstance(restriction, BoxTransfer):
                     restriction = restriction.tocsr()
-                degree = COARSE_DEGREE if self.levels else finest_degree
-                self.levels.append(
-                    _Level(matrix, prolongation, restriction, parts, stripes, degree)
-                )
+                degree = COARSE_DEGREE if self.levels else options.finest_degree
+                self.levels.append(_Level(matrix, prolongation, restriction, options, degree))
                 self.setup_flops += LANCZOS_STEPS * 2.0 * matrix.nnz
                 matrix = self._galerkin(matrix, prolongation, restriction, coarse)
         whole = matrix.tocsr()

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fmo_bench.kernels.simd.jit import inlined, kernel, part_range
-from fmo_bench.kernels.simd.lanes import WIDTH, Lanes, aligned_zeros, doubled, splat
+from fmo_bench.kernels.simd.lanes import WIDTH, Lanes, aligned_zeros, as_double
 from fmo_bench.kernels.simd.thread_pool import parallel
 from fmo_bench.kernels.simd.tiles import load, store
 from fmo_bench.model.arrays import Floats, Indices
@@ -65,7 +65,7 @@ def as_diagonals(matrix: sp.csr_array) -> Diagonals:
 @inlined
 def _piece_product(matrix: Diagonals, piece: int, x: Floats) -> Lanes:
     """In the precision of x."""
-    return doubled(load(matrix.values, piece * WIDTH)) * load(x, matrix.columns[piece])
+    return as_double(load(matrix.values, piece * WIDTH)) * load(x, matrix.columns[piece])
 
 
 @parallel
@@ -82,7 +82,8 @@ def relax(
     """As `stencils.relax`. There must be WIDTH finite numbers before and after x."""
     for share in range(part, stripes * parts, parts):
         for index in range(*part_range(len(matrix.starts) - 1, share, stripes * parts)):
-            row, even, odd = min(index * WIDTH, len(x) - WIDTH), splat(0.0), splat(0.0)
+            row = min(index * WIDTH, len(x) - WIDTH)
+            even = odd = 0.0 * load(x, row)  # in the precision of x
             first, last = matrix.starts[index], matrix.starts[index + 1]
             for piece in range(first, last - 1, 2):
                 even += _piece_product(matrix, piece, x)

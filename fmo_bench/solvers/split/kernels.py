@@ -5,7 +5,7 @@ from typing import NamedTuple
 from fmo_bench.kernels.blocks import Blocks, Elements
 from fmo_bench.kernels.eigen import family_eigen_flops, tracked_family_eigen
 from fmo_bench.kernels.simd.jit import inlined, part_range, part_row
-from fmo_bench.kernels.simd.lanes import Lanes, doubled, larger, splat
+from fmo_bench.kernels.simd.lanes import Lanes, as_double, larger
 from fmo_bench.kernels.simd.thread_pool import parallel
 from fmo_bench.kernels.simd.tiles import (
     Tile,
@@ -21,6 +21,7 @@ from fmo_bench.kernels.small_matrices import (
     clear,
     compose,
     compose_flops,
+    constant,
     multiply_row,
     second_moment,
     trace,
@@ -106,7 +107,7 @@ def _reflect(
 ) -> None:
     """With S⁺ = Z − p (E + pI)⁻¹ Z, fill `reflected` with 2S⁺ − S and move S towards S⁺."""
     strain = new_vector(inverse)
-    compliance = change = work = splat(0.0)
+    compliance = change = work = constant(inverse, 0.0)
     for point in range(points):
         multiply_row(inverse, trial, point, strain)
         for a in range(len(inverse)):
@@ -117,9 +118,9 @@ def _reflect(
             work += new * (trial[point, a] - stress[point, a])
             reflected[point, a] = new + step
             stress[point, a] += relaxation * step
-    sums[COMPLIANCE] += doubled(compliance)
-    sums[CHANGE] += doubled(change / penalty)
-    sums[WORK] += doubled(work / penalty)
+    sums[COMPLIANCE] += as_double(compliance)
+    sums[CHANGE] += as_double(change / penalty)
+    sums[WORK] += as_double(work / penalty)
 
 
 @parallel
@@ -142,7 +143,7 @@ def step_stresses(
         axes = as_rows(spare, state.axes[block]) if len(state.axes) else spare
         if step.rank_one:
             for a in range(k):
-                values[a] = splat(0.0) if a else trace(matrix)
+                values[a] = constant(matrix, 0.0) if a else trace(matrix)
         else:
             totals[ROTATIONS] += tracked_family_eigen(
                 elements, matrix, values, axes, step.tolerance
@@ -153,13 +154,13 @@ def step_stresses(
         min_trace = load(elements.min_trace[block], 0) + k * penalty
         max_trace = load(elements.max_trace[block], 0) + k * penalty
         factor = material_factor(values, 1.0, least, min_trace, max_trace)
-        inverses, total = new_vector(values), splat(0.0)
+        inverses, total = new_vector(values), constant(values, 0.0)
         for a in range(k):
             shifted = larger(factor * values[a], least)
             inverses[a] = 1.0 / shifted
             values[a] = larger(shifted - penalty, floor)
             total += values[a]
-        totals[COST] += weight * doubled(total)
+        totals[COST] += weight * as_double(total)
         if step.designs:
             compose(values, axes, as_symmetric(matrix, state.design[block]))
         if step.rank_one:

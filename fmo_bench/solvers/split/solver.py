@@ -138,8 +138,7 @@ class Splitting(StressSolver):
             self._check_precision()
             self._reference.set(self._state.current, self._displacements, multipliers)
             nearly_done = self._gap < NEARLY_DONE * self.settings.tol
-            if not (nearly_done and self.steps < 2 * self.gram.unscaled_steps):
-                self.rescale(state.design, moved and moved.own_ratios())
+            self.rescale(state.design, moved and moved.own_ratios(), nearly_done)
 
     def _update_penalty(self, corrected: Totals, objective: float) -> Distances | None:
         """Estimate the bounds, and from them set the penalty and decide on polishing.

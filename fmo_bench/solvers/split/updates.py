@@ -16,7 +16,7 @@ GAP_SHARE = 0.3
 
 # A larger penalty helps the lower bound, a smaller one the design. Their errors are steered to
 # this ratio, with this exponent.
-ERROR_RATIO, ERROR_GAIN = 6.0, 0.4
+ERROR_RATIO, ERROR_GAIN = 6.0, 0.3
 # Below this gap it is polishing that gives the lower bound, so the ratio may be larger.
 TAIL_GAP, TAIL_RATIO = 1e-4, 15.0
 # The penalty is also steered to how far the stresses have moved, over how far the strains have.
@@ -31,7 +31,7 @@ STILL = 1e-14
 # Polishing takes this share of the steps so far, and the penalty rises between these multiples.
 POLISH_SHARE, MULTIPLES = 0.15, (15.0, 1000.0)
 # More would keep single strains swinging, and the bound depends on the worst.
-POLISH_RELAXATION = 1.3
+POLISH_RELAXATION = 1.5
 # It is due after this many steps, and again when they have grown by this factor. The second pair
 # holds once the design seems good enough, so that only the lower bound is missing.
 ROUTINE, FINISHING = (200, 2.0), (55, 1.2)
