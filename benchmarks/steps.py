@@ -10,7 +10,7 @@ from tests.helpers.hard_cases import hard_problem
 from tests.helpers.paths import ROOT
 
 SLOW = {"tets_one": 1e-3, "tets_three": 1e-3, "small-second-load": 1e-4}
-SEEDS = range(1000, 1020)  # seeds below 300 tuned the solvers
+SEEDS = range(2000, 2100)  # they took no part in tuning
 MOST_STEPS = 12_000
 
 

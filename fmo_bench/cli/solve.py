@@ -44,7 +44,9 @@ class _Monitor:
         self.interrupted = False
 
     def observe(self, row: dict[str, Any]) -> bool:
-        self.row = row
+        if "floor_bytes" in row and "floor_bytes" not in self.row and not self.task.design_folder:
+            Path(self.task.problem).unlink()  # the run has read it, and can use the memory
+        self.row = dict(row)
         return not self.interrupted
 
     @contextmanager

@@ -100,13 +100,21 @@ def least_eigenvalues(elements: Elements, matrices: Floats, least: Floats, part:
 def _add_multiple(x: Floats, factor: float, y: Floats, out: Floats, parts: int, part: int) -> None:
     first, last = part_range(len(out), part, parts)
     for n in range(np.uintp(first), np.uintp(last)):
-        out[n] = x[n] + factor * y[n]
+        out[n] = (x[n] if len(x) else 0.0) + factor * y[n]
 
 
 def add_multiple(x: Floats, factor: float, y: Floats, out: Floats, parts: int) -> Floats:
     """Fill `out` with x + factor · y, and return it. Each may have either precision."""
     _add_multiple(read_only(x).ravel(), factor, read_only(y).ravel(), out.reshape(-1), parts)
     return out
+
+
+def copy_into(out: Floats, source: Floats, parts: int) -> Floats:
+    """`out[:] = source` on all threads, whatever their precisions; returns `out`."""
+    if parts == 1 or out is source:
+        out[:] = source
+        return out
+    return add_multiple(np.empty(0), 1.0, source, out, parts)
 
 
 @parallel

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from fmo_bench.kernels.simd.intrinsics import prefetch
 from fmo_bench.kernels.simd.jit import part_range, reducing
 from fmo_bench.kernels.simd.thread_pool import parallel
 from fmo_bench.linalg.assembly import assembled
@@ -18,14 +19,17 @@ from fmo_bench.model.mesh import Mesh
 from fmo_bench.model.problem import Problem
 from fmo_bench.support.resources import require_memory
 
-_CHUNK = 512
+_CHUNK = 512  # simplices
+_AHEAD = 1024  # entries that are asked for before they are needed
 
 
 class Condensed(NamedTuple):
-    """What eliminating the inner unknowns of each simplex takes."""
+    """What eliminating the inner unknowns of each simplex takes. It serves any `weights`."""
 
     inverses: Floats  # (distinct simplices, inner, inner): K_ii⁻¹
     responses: Floats  # (distinct simplices, outer, inner): K_oi K_ii⁻¹
+    complements: Floats  # (distinct simplices, outer, outer): K_oo − K_oi K_ii⁻¹ K_io
+    weights: Floats  # (simplex,): the factor on each one's K
     entry_of: Indices  # (simplex,)
     outer_dofs: Indices  # (simplex, outer), counted from the first outer unknown; −1 if fixed
 
@@ -33,6 +37,8 @@ class Condensed(NamedTuple):
 @reducing
 def _three_products(matrix: Floats, row: int, vector: Floats) -> tuple[float, float, float]:
     """Of the rows from `row` on. One short sum at a time would wait for its own additions."""
+    for index in range(row * len(vector), (row + 3) * len(vector), 8):
+        prefetch(matrix, index + _AHEAD)
     first = second = third = 0.0
     for index in range(len(vector)):
         first += matrix[row, index] * vector[index]
@@ -52,9 +58,10 @@ def eliminate(
     buffer, size = buffers[part], simplices.inverses.shape[1]
     for simplex in range(*part_range(len(simplices.entry_of), part, parts)):
         entry, own = simplices.entry_of[simplex], side[simplex * size : (simplex + 1) * size]
+        softness = 1.0 / simplices.weights[simplex]
         for row in range(0, size, 3):
             for n, product in enumerate(_three_products(simplices.inverses[entry], row, own)):
-                solution[simplex * size + row + n] = product
+                solution[simplex * size + row + n] = product * softness
         dofs = simplices.outer_dofs[simplex]
         for row in range(0, len(dofs), 3):
             for n, product in enumerate(_three_products(simplices.responses[entry], row, own)):
@@ -71,8 +78,45 @@ def recover(simplices: Condensed, outer: Floats, solution: Floats, parts: int, p
         for row, dof in enumerate(simplices.outer_dofs[simplex]):
             if dof >= 0:
                 response, value = simplices.responses[entry, row], outer[dof]
+                for index in range(0, size, 8):
+                    prefetch(response, index + _AHEAD)
                 for index in range(size):
                     own[index] -= value * response[index]
+
+
+def condense(problem: Problem) -> Condensed:
+    """With weights of 1. Alike simplices share their matrices."""
+    (inner, slots), dofs = simplex_slots(problem.dimension), simplex_dofs(problem)
+    outer_dofs = np.where(dofs[:, inner:] < 0, -1, dofs[:, inner:] - len(dofs) * inner)
+    pieces = problem.shape_of.reshape(len(dofs), -1)
+    _, firsts, labels = np.unique(pieces, axis=0, return_index=True, return_inverse=True)
+    # In the order of their first use, so that a solve reads them in turn.
+    shapes, entry_of = pieces[np.sort(firsts)], firsts.argsort().argsort()[labels]
+    size, outer = dofs.shape[1], outer_dofs.shape[1]
+    require_memory(8 * len(shapes) * size**2, "the matrix BᵀB", "use a coarser mesh")
+    inverses, responses, complements = (
+        np.empty((len(shapes), *shape))
+        for shape in ((inner, inner), (outer, inner), (outer, outer))
+    )
+    for first in range(0, len(shapes), _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        whole = _simplex_matrices(problem, shapes[chunk], slots)
+        # A product with the inverse would lose every digit of a sliver's Schur complement.
+        sides = whole[:, :inner].copy()
+        sides[:, :, :inner] = np.eye(inner)
+        solved = np.linalg.solve(whole[:, :inner, :inner], sides).transpose(0, 2, 1)
+        inverses[chunk] = (solved[:, :inner] + solved[:, :inner].transpose(0, 2, 1)) / 2
+        responses[chunk] = solved[:, inner:]
+        complements[chunk] = whole[:, inner:, inner:] - responses[chunk] @ whole[:, :inner, inner:]
+    weights = np.ones(len(dofs))
+    return Condensed(
+        inverses, responses, complements, weights, entry_of.astype(np.int32), outer_dofs
+    )
+
+
+def condensing_flops(simplices: Condensed) -> float:
+    count, outer, inner = simplices.responses.shape
+    return 2.0 * count * (inner**3 + inner * outer * (inner + outer))
 
 
 class SchurComplement:
@@ -81,39 +125,20 @@ class SchurComplement:
     A smoother that sees only the diagonal is then as good as one that solves on whole facets.
     """
 
-    def __init__(self, problem: Problem, parts: int, weights: Floats | None = None) -> None:
-        inner, slots = simplex_slots(problem.dimension)
-        dofs = simplex_dofs(problem)
-        self._problem, self._inner_count = problem, len(dofs) * inner
-        self._outer = np.where(dofs[:, inner:] < 0, -1, dofs[:, inner:] - self._inner_count)
-        shapes, entry_of = problem.shape_of.reshape(len(dofs), -1), np.arange(len(dofs))
-        if weights is None:  # alike simplices then share their matrices
-            shapes, entry_of = np.unique(shapes, axis=0, return_inverse=True)
-        factors = np.ones(shapes.shape) if weights is None else weights.reshape(shapes.shape)
-        size, outer = dofs.shape[1], self._outer.shape[1]
-        require_memory(8 * len(shapes) * size**2, "the matrix BᵀB", "use a coarser mesh")
-        inverses, responses, local = (
-            np.empty((len(shapes), *shape))
-            for shape in ((inner, inner), (outer, inner), (outer, outer))
-        )
-        for first in range(0, len(shapes), _CHUNK):
-            chunk = slice(first, first + _CHUNK)
-            whole = _simplex_matrices(problem, shapes[chunk], factors[chunk], slots)
-            inverse = np.linalg.inv(whole[:, :inner, :inner])
-            inverses[chunk] = (inverse + inverse.transpose(0, 2, 1)) / 2
-            # A product with the inverse would lose every digit of a sliver's Schur complement.
-            solved = np.linalg.solve(whole[:, :inner, :inner], whole[:, :inner, inner:])
-            responses[chunk] = solved.transpose(0, 2, 1)
-            local[chunk] = whole[:, inner:, inner:] - responses[chunk] @ whole[:, :inner, inner:]
-        self._simplices = Condensed(inverses, responses, entry_of.astype(np.int32), self._outer)
-        self._buffers = np.empty((parts, problem.N - self._inner_count))
-        self.matrix = self._scaled(local[entry_of])
-        self.setup_flops = 2.0 * len(shapes) * (inner**3 + inner * outer * size)
-        self.solve_flops = 2.0 * len(dofs) * inner * (inner + 2 * outer) + 4 * self._scaling.nnz
+    def __init__(self, simplices: Condensed, dimension: int, parts: int) -> None:
+        self.simplices, self.dimension = simplices, dimension
+        count, (outer, inner) = len(simplices.entry_of), simplices.responses.shape[1:]
+        self._inner_count, self._outer = count * inner, simplices.outer_dofs
+        self._buffers = np.empty((parts, self._outer.max() + 1))
+        require_memory(24 * count * outer**2, "the matrix BᵀB", "use a coarser mesh")
+        local = simplices.complements[simplices.entry_of]
+        local *= simplices.weights[:, None, None]
+        self.matrix = self._scaled(local)
+        self.solve_flops = 2.0 * count * inner * (inner + 2 * outer) + 4 * self._scaling.nnz
 
     def _scaled(self, local: Floats) -> sp.csr_array:
         """Assemble R K R for R = (the facets' diagonal blocks)^−½."""
-        width, count = self._problem.dimension**2, self._buffers.shape[1]
+        width, count = self.dimension**2, self._buffers.shape[1]
         facets = self._outer.reshape(-1, width)
         # Both simplices of a facet see its unknowns, but each in the order of its own corners.
         order = np.argsort(facets, axis=1, kind="stable")
@@ -149,24 +174,23 @@ class SchurComplement:
     def reduce(self, side: Floats, solution: Floats) -> Floats:
         """The right side for `matrix`. It also starts the inner part of `solution`."""
         self._buffers.fill(0.0)
-        eliminate(self._simplices, side, solution, self._buffers, len(self._buffers))
+        eliminate(self.simplices, side, solution, self._buffers, len(self._buffers))
         return self._scaling @ (side[self._inner_count :] - self._buffers.sum(axis=0))
 
     def complete(self, reduced: Floats, solution: Floats) -> None:
         """Finish `solution` from the solution with `matrix`."""
         outer = solution[self._inner_count :]
         outer[:] = self._scaling @ reduced
-        recover(self._simplices, outer, solution, len(self._buffers))
+        recover(self.simplices, outer, solution, len(self._buffers))
 
     @property
     def dofs(self) -> Indices:
         """(simplices, slots): the unknowns of `matrix`."""
         return self._outer
 
-    def linear_level(self) -> tuple[sp.csr_array, Mesh]:
+    def linear_level(self, mesh: Mesh) -> tuple[sp.csr_array, Mesh]:
         """Continuous linear displacements on the simplices: their prolongation and their mesh."""
-        mesh, dimension = self._problem.mesh, self._problem.dimension
-        assert mesh is not None
+        dimension = self.dimension
         (pieces,) = mesh.cells.values()
         opposite, corner = np.transpose(facet_sites(dimension))
         nodes = pieces.reshape(-1, dimension + 1, dimension + 1)[:, opposite, corner]
@@ -181,10 +205,9 @@ class SchurComplement:
         return self._unscaling @ values, Mesh(mesh.points[corners], {}, dofs)
 
 
-def _simplex_matrices(problem: Problem, shapes: Indices, factors: Floats, slots: Indices) -> Floats:
-    """Each simplex's BᵀHB, from its pieces' `shapes` and `factors`."""
+def _simplex_matrices(problem: Problem, shapes: Indices, slots: Indices) -> Floats:
+    """Each simplex's BᵀB, from its pieces' `shapes`."""
     strains = problem.shapes[shapes].reshape(*shapes.shape, -1, slots.shape[1])
     spread = np.eye(slots.max() + 1)[slots]  # from each piece's slots to those of the simplex
-    whole = (np.sqrt(factors)[..., None, None] * strains) @ spread
-    whole = whole.reshape(len(shapes), -1, spread.shape[2])
+    whole = (strains @ spread).reshape(len(shapes), -1, spread.shape[2])
     return whole.transpose(0, 2, 1) @ whole

@@ -16,7 +16,7 @@ from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.setup import shared
 from fmo_bench.linalg.assembly import gram_flops, gram_matrix, stencil_gram
 from fmo_bench.linalg.cholesky import SymbolicFactor, factorised
-from fmo_bench.linalg.condensation import SchurComplement
+from fmo_bench.linalg.condensation import Condensed, SchurComplement, condense, condensing_flops
 from fmo_bench.linalg.conjugate_gradients import ConjugateGradients, LinearMap
 from fmo_bench.linalg.multigrid.coarsening import box_prolongations, linear_level
 from fmo_bench.linalg.multigrid.cycle import (
@@ -52,6 +52,8 @@ class Preconditioner(ABC):
     """The steps after which a first scaling repays a dearer solve."""
     takes_single = False
     """Whether `precondition` may be given single precision, and is then quicker."""
+    together = 1
+    """This many consecutive elements are best given one weight."""
 
     @abstractmethod
     def precondition(self, right_sides: Floats) -> Floats:
@@ -124,8 +126,9 @@ class CondensedSolver(GramSolver):
 
     def __init__(self, schur: SchurComplement, outer: GramSolver) -> None:
         self._schur, self._outer = schur, outer
+        self.simplices, self.together = schur.simplices, schur.dimension + 1
         self.name = f"{outer.name}, condensed"
-        self.setup_flops = schur.setup_flops + outer.setup_flops
+        self.setup_flops = outer.setup_flops
         self.solve_flops = schur.solve_flops + outer.solve_flops
         self.quality, self.rescaling_steps = outer.quality, 200.0
 
@@ -180,11 +183,16 @@ def gram_solver(blocks: Blocks) -> GramSolver:
     return shared(blocks.problem, "solver", partial(new_gram_solver, blocks.problem, blocks.parts))
 
 
-def new_gram_solver(problem: Problem, parts: int, weights: Floats | None = None) -> GramSolver:
+def new_gram_solver(
+    problem: Problem, parts: int, weights: Floats | None = None, last: Preconditioner | None = None
+) -> GramSolver:
     """A solver for BᵀHB, where the diagonal H has one of `weights` (m,) for each element.
 
     With weights it only serves steps, and its `solve` may rest on a matrix in single precision.
+    `last` is the solver for other weights, whose work is used again where it can be.
     """
+    if isinstance(last, CondensedSolver):
+        return _condensed_solver(problem, last.simplices, parts, weights)
     solver = _choose(problem, parts, weights)
     solver.setup_flops += gram_flops(problem)
     return solver
@@ -196,7 +204,9 @@ def _choose(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
         return DirectSolver(SymbolicFactor(gram_matrix(problem, weights, parts)))
     equilibrium = problem.elements == "equilibrium"
     if equilibrium and mesh.links is None:
-        return _condensed_solver(problem, parts, weights)
+        condensed = _condensed_solver(problem, simplices := condense(problem), parts, weights)
+        condensed.setup_flops += condensing_flops(simplices)
+        return condensed
     large = problem.N > DIRECT_BOX_UNKNOWNS
     if mesh.grid and large and (solver := geometric_solver(problem, parts, weights)):
         return solver
@@ -284,12 +294,17 @@ def _aggregating_solver(
     return MultigridSolver("algebraic multigrid", matrix, [lambda _: first, aggregate], options)
 
 
-def _condensed_solver(problem: Problem, parts: int, weights: Floats | None) -> GramSolver:
-    schur = SchurComplement(problem, parts, weights)
+def _condensed_solver(
+    problem: Problem, simplices: Condensed, parts: int, weights: Floats | None
+) -> GramSolver:
+    if weights is not None:  # the greatest of a simplex's pieces, so that M ⪰ BᵀHB
+        simplices = simplices._replace(weights=weights.reshape(-1, problem.dimension + 1).max(1))
+    schur = SchurComplement(simplices, problem.dimension, parts)
     matrix, centres = schur.matrix, element_centres(problem)[:: problem.dimension + 1]
 
     def multigrid() -> GramSolver:
-        prolongation, linear = schur.linear_level()
+        assert problem.mesh is not None
+        prolongation, linear = schur.linear_level(problem.mesh)
         degree = CONDENSED_DEGREES[problem.dimension]
         options = CycleOptions(parts, finest_degree=degree, exact=weights is None)
         return _aggregating_solver(matrix, [Transfer(prolongation)], linear, options)

@@ -45,9 +45,15 @@ Solve = Callable[[Floats], tuple[Floats, float]]
 
 
 def estimate(
-    operator: StrainOperator, start: Iterate | None = None, solve: Solve | None = None
+    operator: StrainOperator,
+    start: Iterate | None = None,
+    solve: Solve | None = None,
+    in_workspace: bool = False,
 ) -> Estimate:
-    """The material step on the least-norm stresses B(BᵀB)⁻¹f, or on those of a warm start."""
+    """The material step on the least-norm stresses B(BᵀB)⁻¹f, or on those of a warm start.
+
+    A caller that copies the stresses and the design at once saves memory with `in_workspace`.
+    """
     blocks, problem, setup_flops = operator.blocks, operator.blocks.problem, 0.0
     if solve is None:
         solver = gram_solver(blocks)
@@ -57,7 +63,8 @@ def estimate(
     form, volume = problem.form, problem.weights.sum()
     cost, level = form.scales(form.uniform_objective(works, volume), problem.cost_range[0])
     if start is None or start.multipliers is None:
-        stresses = operator.strains(displacements, blocks.new_field())
+        field = blocks.work_field() if in_workspace else blocks.new_field()
+        stresses = operator.strains(displacements, field)
         shares, reach = np.maximum(works / works.max(), LEAST_SHARE), MULTIPLIER_REACH
     else:
         stresses, displacements, more = _warm_stresses(operator, start, displacements, solve)
@@ -72,7 +79,7 @@ def estimate(
     cost = candidate.totals.cost
     usual = cost / form.target_compliance(candidate.scaled_multipliers, candidate.totals)
     total = np.clip(candidate.scaled_multipliers.sum(), usual / reach, usual * reach)
-    design = search.design(candidate, blocks.new_design())
+    design = search.design(candidate, blocks.work_design() if in_workspace else blocks.new_design())
     return Estimate(
         stresses=stresses,
         design=design,

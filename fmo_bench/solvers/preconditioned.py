@@ -8,6 +8,7 @@ import numpy as np
 
 from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.clock import now
+from fmo_bench.kernels.fields import copy_into
 from fmo_bench.kernels.operators import StrainOperator, strain_operator
 from fmo_bench.linalg.gram import Preconditioner, gram_solver, new_gram_solver
 from fmo_bench.material.duality import lower_bound
@@ -58,7 +59,7 @@ class PreconditionedSolver(Solver):
         """M for the diagonal (m,) of H, or for H = I."""
         if scaling is None:
             return gram_solver(self.blocks)
-        return new_gram_solver(self.problem, self.blocks.parts, scaling)
+        return new_gram_solver(self.problem, self.blocks.parts, scaling, self.gram)
 
     def solve_gram(self, right_sides: Floats) -> Floats:
         """M⁻¹ of each row, with its time and flops counted."""
@@ -93,8 +94,10 @@ class PreconditionedSolver(Solver):
         if own is not None:
             ratios = (resized(own) / scaling).clip(1 / MOST_OWN_RATIO, MOST_OWN_RATIO)
             scaling = resized(scaling * ratios**OWN_POWER)
+        groups = scaling.reshape(-1)[: self.problem.m].reshape(-1, self.gram.together)
+        groups[:] = groups.mean(axis=1, keepdims=True)
         try:
-            gram = self.preconditioner(scaling.ravel()[: self.problem.m])
+            gram = self.preconditioner(groups.ravel())
         except TooLargeError:  # the weights only save steps, so the run goes on as it is
             self._next_rescaling = math.inf
             return
@@ -133,8 +136,7 @@ class BoundEstimator:
 
     def copied(self, stresses: Floats) -> Floats:
         """In double precision, and in the same storage."""
-        self._work[:] = stresses
-        return self._work
+        return copy_into(self._work, stresses, self._operator.blocks.parts)
 
     def balanced(self, stresses: Floats, correction: Floats) -> Floats:
         """The stresses in equilibrium, given the solver's solve with their imbalance."""

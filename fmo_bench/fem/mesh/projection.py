@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.spatial import KDTree
 
 from fmo_bench.fem.elements.reference import shape_functions
 from fmo_bench.model.arrays import Floats
@@ -31,6 +30,8 @@ def project(
     places: Floats, facets: Iterable[tuple[str, np.ndarray]], targets: Floats, reach: float = 0.0
 ) -> Projection:
     """Project `targets` on facets, given by type as rows of `places`, from up to `reach` away."""
+    from scipy.spatial import KDTree  # slow to load, and few cases need it
+
     tree, found = KDTree(targets), []
     for kind, nodes in facets:
         centres = places[nodes].mean(axis=1)

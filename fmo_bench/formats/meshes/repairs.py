@@ -7,7 +7,6 @@ from functools import cache
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from fmo_bench.fem.elements.reference import (
     determinants,
@@ -69,6 +68,8 @@ def merged_nodes(raw: RawMesh, merge: bool) -> Integers:
     """For each node, the first of those that are tied to it or, with `merge`, coincide with it."""
     count, pairs = len(raw.points), [np.empty((0, 2), np.int64), *raw.ties]
     if merge:
+        from scipy.spatial import KDTree  # slow to load, and few meshes need it
+
         # A reference node stays apart, even where it lies on the mesh.
         used = np.setdiff1d(joined(nodes for kind, nodes in raw.blocks if kind != "vertex"), [-1])
         reach = coincidence(raw)

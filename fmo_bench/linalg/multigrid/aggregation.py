@@ -17,6 +17,8 @@ from fmo_bench.model.mesh import Mesh, contraction
 
 # Jacobi's step is this over the largest eigenvalue, as this many steps of the power method find it.
 DAMPING, POWER_STEPS = 1.4, 5
+# PᵀA is formed for this many aggregates at a time. All of it would be larger than A.
+STRIP = 128
 
 
 def rigid_motions(mesh: Mesh, unknowns: int) -> Floats:
@@ -38,9 +40,14 @@ def _places(mesh: Mesh, unknowns: int) -> tuple[np.ndarray, int]:
     return places[:-1], len(nodes) + -(-len(linked) // dimension) * dimension
 
 
+def _chosen_rows(matrix: sp.csr_array, rows: np.ndarray) -> sp.csr_array:
+    """`matrix[rows]`, with no copy if that is all of it."""
+    return matrix if np.array_equal(rows, np.arange(matrix.shape[0])) else matrix[rows]
+
+
 def _by_nodes(matrix: sp.csr_array, places: Indices, size: int, dimension: int) -> sp.bsr_array:
     order = np.argsort(places)
-    rows = matrix if (np.diff(order) == 1).all() else matrix[order]
+    rows = _chosen_rows(matrix, order)
     starts = np.zeros(size + 1, dtype=np.int32)
     starts[places[order] + 1] = np.diff(rows.indptr)
     spread = rows.data, places[rows.indices], np.cumsum(starts, dtype=np.int32)
@@ -62,8 +69,9 @@ def aggregation_levels(matrix: sp.csr_array, mesh: Mesh, parts: int) -> Iterator
             return
         tentative, motions = fit_candidates(aggregates, motions)
         smoothed = _smoothed(blocked, tentative, parts)
-        blocked = block_product(smoothed.T, block_product(blocked, smoothed, parts), parts)
-        prolongation, coarse = smoothed.tocsr()[used], blocked.tocsr()
+        blocked = coarse_matrix(blocked, smoothed, parts)
+        prolongation, coarse = _chosen_rows(smoothed.tocsr(), used), blocked.tocsr()
+        del smoothed, tentative  # the caller's work on this level needs the room
         used = np.flatnonzero(coarse.diagonal() > 0)  # a small aggregate cannot carry every motion
         if len(used) < coarse.shape[0]:
             prolongation, coarse = prolongation[:, used], coarse[used][:, used]
@@ -109,6 +117,8 @@ def _add_sized(left: Floats, right: Floats, total: Floats, depth: int, width: in
 def _add_product(left: Floats, right: Floats, total: Floats) -> None:
     if right.shape == (3, 6):
         _add_sized(left, right, total, np.intp(3), np.intp(6))
+    elif right.shape == (3, 3):
+        _add_sized(left, right, total, np.intp(3), np.intp(3))
     elif right.shape == (6, 6):
         _add_sized(left, right, total, np.intp(6), np.intp(6))
     else:
@@ -158,3 +168,20 @@ def block_product(left: sp.bsr_array, right: sp.bsr_array, parts: int) -> sp.bsr
             *factors, product, np.full((parts, right.shape[1] // size[1]), -1, np.int32), parts
         )
     return sp.bsr_array(product[::-1], shape=(left.shape[0], right.shape[1]))
+
+
+def coarse_matrix(matrix: sp.bsr_array, prolongation: sp.bsr_array, parts: int) -> sp.bsr_array:
+    """PᵀAP."""
+    restriction, strips = prolongation.T, []
+    for first in range(0, len(restriction.indptr) - 1, STRIP):
+        starts = restriction.indptr[first : first + STRIP + 1]
+        own = slice(starts[0], starts[-1])
+        rows = restriction.data[own], restriction.indices[own], starts - starts[0]
+        shape = ((len(starts) - 1) * restriction.blocksize[0], matrix.shape[0])
+        partial = block_product(sp.bsr_array(rows, shape=shape), matrix, parts)
+        strips.append(block_product(partial, prolongation, parts))
+    lengths = np.concatenate([[0], *(np.diff(strip.indptr) for strip in strips)])
+    blocks, columns = (
+        np.concatenate([getattr(strip, name) for strip in strips]) for name in ("data", "indices")
+    )
+    return sp.bsr_array((blocks, columns, lengths.cumsum()), shape=(restriction.shape[0],) * 2)

@@ -16,7 +16,6 @@ from fmo_bench.model.formulations import Totals
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import PRODUCTS, Settings
 from fmo_bench.solvers.estimate import MULTIPLIER_RANGE, estimate
-from fmo_bench.solvers.split.kernels import StepSizes, step_sizes
 from fmo_bench.solvers.split.step import StressSolver
 
 RELAXATION = 1.9
@@ -69,7 +68,7 @@ class HybridGradients(StressSolver):
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._diagonal_bounds = diagonal_bounds(problem)
         super().__init__(problem, settings)
-        guess = estimate(self.operator, settings.start, self._scale_forces)
+        guess = estimate(self.operator, settings.start, self._scale_forces, in_workspace=True)
         self._start_from(guess)
         self._penalty = FIRST_PENALTY * guess.typical_stiffness
         self._volume = float(problem.weights.sum())
@@ -86,14 +85,15 @@ class HybridGradients(StressSolver):
     def _scale_forces(self, forces: Floats) -> tuple[Floats, float]:
         return self.gram.precondition(forces), self.gram.setup_flops + forces.size
 
-    def _sizes(self, penalty: float, relaxation: float) -> StepSizes:
-        elements = self.operator.elements
-        return step_sizes(elements, penalty, relaxation, EIGEN_TOLERANCE, relaxation == 1.0)
+    @property
+    def _eigen_tolerance(self) -> float:
+        return EIGEN_TOLERANCE
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
             last = self.steps - self._restarted >= max(SHORTEST_CYCLE, CYCLE_SHARE * self.steps)
-            self._update_multipliers(self._step(self._penalty, 1.0 if last else RELAXATION).totals)
+            sums = self._step(self._penalty, 1.0 if last else RELAXATION, designs=last)
+            self._update_multipliers(sums.totals)
             if last:
                 self._restart()
         self.flops = self.counted_flops

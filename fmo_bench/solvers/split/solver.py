@@ -15,10 +15,6 @@ from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.base import Settings, next_goal
 from fmo_bench.solvers.estimate import estimate
 from fmo_bench.solvers.preconditioned import BoundEstimator
-from fmo_bench.solvers.split.kernels import (
-    StepSizes,
-    step_sizes,
-)
 from fmo_bench.solvers.split.step import StepSums, StressSolver
 from fmo_bench.solvers.split.updates import (
     Distances,
@@ -62,7 +58,7 @@ class Splitting(StressSolver):
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        guess = estimate(self.operator, settings.start)
+        guess = estimate(self.operator, settings.start, in_workspace=True)
         self._start_from(guess)
         share = WARM_PENALTY if settings.start else FIRST_PENALTY
         self._penalty = share * guess.typical_stiffness
@@ -71,7 +67,7 @@ class Splitting(StressSolver):
         self._gap, self._upper = 0.1, math.inf
         self._goal = next_goal(1.0, settings.tol)
         self._best = Bound(-math.inf, guess.displacements, guess.multipliers)
-        self._reference, self._polishing = ReferenceIterate(), Polishing()
+        self._reference, self._polishing = ReferenceIterate(self.blocks.parts), Polishing()
         self._restarted = self._updated = 0
         self._restart_due = False
         self.rescale(guess.design)
@@ -87,17 +83,19 @@ class Splitting(StressSolver):
         self.flops = self.counted_flops + self._bounds.flops
         return self.steps - start
 
-    def _sizes(self, penalty: float, relaxation: float) -> StepSizes:
-        designs = relaxation == 1.0 and self.steps >= self._polishing.ended
-        tolerance = EIGEN_SHARE * self._gap
-        return step_sizes(self.operator.elements, penalty, relaxation, tolerance, designs)
+    @property
+    def _eigen_tolerance(self) -> float:
+        return EIGEN_SHARE * self._gap
 
     def _cycle(self) -> None:
         """Take one step of a cycle, and restart if it was the last."""
-        sums = self._step(self._penalty, 1.0 if self._restart_due else RELAXATION)
         if self._restart_due:
-            self._restart(sums)
-        elif (length := self.steps - self._restarted) >= SHORTEST_CYCLE:
+            steps = self.steps + 1
+            update_due = steps - self._updated >= max(UPDATE_STEPS, UPDATE_SHARE * steps)
+            self._restart(self._step(self._penalty, 1.0, designs=update_due), update_due)
+            return
+        sums = self._step(self._penalty, RELAXATION)
+        if (length := self.steps - self._restarted) >= SHORTEST_CYCLE:
             overdue = length >= LONGEST_SHARE * self.steps
             self._restart_due = overdue or self._has_settled(sums.totals, sums.changes)
 
@@ -113,12 +111,11 @@ class Splitting(StressSolver):
     def _imbalance(self, stresses: Floats) -> Floats:
         return self._unbalanced(self.operator.forces(stresses))
 
-    def _restart(self, sums: StepSums) -> None:
+    def _restart(self, sums: StepSums, update_due: bool) -> None:
         """Go on from the unrelaxed point with new multipliers and, now and then, new penalties."""
         state, multipliers, totals = self._state, self._state.multipliers, sums.totals
         # Corrected so, the compliances and the Lagrangian are right to second order.
         corrected = totals.compliances + 2 * sums.works
-        update_due = self.steps - self._updated >= max(UPDATE_STEPS, UPDATE_SHARE * self.steps)
         moved = None
         if update_due:
             moved = self._update_penalty(

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmo_bench.kernels.blocks import drain
-from fmo_bench.kernels.fields import add_multiple
+from fmo_bench.kernels.fields import add_multiple, copy_into
 from fmo_bench.model.arrays import Floats
 from fmo_bench.model.formulations import Totals
 from fmo_bench.solvers.base import STATIC_FEATURES
@@ -32,6 +32,7 @@ from fmo_bench.solvers.split.kernels import (
     StepSizes,
     Stresses,
     splitting_flops,
+    step_sizes,
     step_stresses,
 )
 
@@ -89,7 +90,8 @@ class StressSolver(PreconditionedSolver):
             load_sums=blocks.per_part(loads, 3),
             sums=blocks.per_part(2),
         )
-        state.current[:], state.design[:] = stresses, design
+        copy_into(state.current, stresses, blocks.parts)
+        copy_into(state.design, design, blocks.parts)
         return state
 
     def _check_precision(self) -> None:
@@ -98,8 +100,13 @@ class StressSolver(PreconditionedSolver):
             self._single, state = False, self._state
             self._state = self._new_state(state.current, state.design, state.multipliers)
 
+    @property
     @abstractmethod
-    def _sizes(self, penalty: float, relaxation: float) -> StepSizes: ...
+    def _eigen_tolerance(self) -> float: ...
+
+    def _sizes(self, penalty: float, relaxation: float, designs: bool) -> StepSizes:
+        elements = self.operator.elements
+        return step_sizes(elements, penalty, relaxation, self._eigen_tolerance, designs)
 
     def _reflect(self, state: Stresses, step: StepSizes) -> Floats:
         """Step the stresses; return f − Bᵀ(2S⁺ − S)."""
@@ -117,8 +124,9 @@ class StressSolver(PreconditionedSolver):
     def _moved(self, factor: float, change: Floats, out: Floats) -> Floats:
         return add_multiple(self._displacements, factor, change, out, self.blocks.parts)
 
-    def _step(self, penalty: float, relaxation: float) -> StepSums:
-        problem, state, step = self.problem, self._state, self._sizes(penalty, relaxation)
+    def _step(self, penalty: float, relaxation: float, designs: bool = False) -> StepSums:
+        """With `designs`, which costs more, the step leaves its E in the state."""
+        problem, state, step = self.problem, self._state, self._sizes(penalty, relaxation, designs)
         forces = self._reflect(state, step)
         by_load, sums = drain(state.load_sums), drain(state.sums)
         works = np.vecdot(problem.loads, self._displacements) if relaxation == 1.0 else np.nan
@@ -133,7 +141,8 @@ class StressSolver(PreconditionedSolver):
     def _unrelaxed(self) -> tuple[Floats, Floats]:
         """The S⁺ and u⁺ of the next step, without taking it. Its E is left in the state."""
         state, stresses = self._state, self._state.current.copy()
-        forces = self._reflect(state._replace(current=stresses), self._sizes(self._penalty, 1.0))
+        step = self._sizes(self._penalty, 1.0, designs=True)
+        forces = self._reflect(state._replace(current=stresses), step)
         state.load_sums.fill(0.0)
         state.sums.fill(0.0)
         change = self.gram.precondition(forces)

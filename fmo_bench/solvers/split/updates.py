@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fmo_bench.kernels.fields import copy_into
 from fmo_bench.model.arrays import Floats
 from fmo_bench.solvers.estimate import MULTIPLIER_RANGE
 from fmo_bench.solvers.preconditioned import BoundEstimator
@@ -87,14 +88,14 @@ class ReferenceIterate:
     Distances are measured from it, and polishing returns to it.
     """
 
-    def __init__(self) -> None:
-        self.stresses = np.empty(0)
+    def __init__(self, parts: int) -> None:
+        self.stresses, self._parts = np.empty(0), parts
         self._scaled: Floats | None = None
 
     def set(self, stresses: Floats, displacements: Floats, multipliers: Floats) -> None:
         if (self.stresses.shape, self.stresses.dtype) != (stresses.shape, stresses.dtype):
             self.stresses = np.empty_like(stresses)
-        self.stresses[:] = stresses
+        copy_into(self.stresses, stresses, self._parts)
         self._scaled = displacements * np.sqrt(multipliers)[:, None]
 
     def displacements(self, multipliers: Floats) -> Floats:
@@ -124,7 +125,9 @@ def updated_penalty(
     sought = TAIL_RATIO if gap < TAIL_GAP else ERROR_RATIO
     by_errors = _bounded(error_ratio / sought) ** ERROR_GAIN
     by_distance = _bounded((distance_ratio or penalty) / penalty) ** DISTANCE_GAIN
-    return penalty * min(by_errors * by_distance, STEEPEST_RISE)
+    # Strains drift where there is no material, and must not lower p while the bound waits for it.
+    least = 1.0 if error_ratio > MOST_RATIO * sought else 0.0
+    return penalty * min(max(by_errors * by_distance, least), STEEPEST_RISE)
 
 
 def _bounded(ratio: float) -> float:
