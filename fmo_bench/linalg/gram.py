@@ -107,7 +107,7 @@ class MultigridSolver(GramSolver):
 
     def precondition(self, right_sides: Floats) -> Floats:
         solved = np.empty_like(right_sides)
-        for side, solution in zip(right_sides, solved, strict=True):
+        for side, solution in zip(_writable(right_sides), solved, strict=True):
             solution[:] = self._grids.cycle(side)
         return solved
 
@@ -143,14 +143,18 @@ class CondensedSolver(GramSolver):
         return self._completed(reduced, solved), flops + len(solved) * self._schur.solve_flops
 
     def _reduced(self, right_sides: Floats, solved: Floats) -> Floats:
-        # Writable copies, since the kernels are compiled for one kind of array.
-        pairs = zip(np.require(right_sides, requirements=["C", "W"]), solved, strict=True)
+        pairs = zip(_writable(right_sides), solved, strict=True)
         return np.array([self._schur.reduce(side, solution) for side, solution in pairs])
 
     def _completed(self, reduced: Floats, solved: Floats) -> Floats:
         for outer, solution in zip(reduced, solved, strict=True):
             self._schur.complete(outer, solution)
         return solved
+
+
+def _writable(array: Floats) -> Floats:
+    """A copy if need be, since a kernel is compiled anew for each kind of array."""
+    return np.require(array, requirements=["C", "W"])
 
 
 def solve_relative(solver: GramSolver, right_sides: Floats, error: float) -> tuple[Floats, float]:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -5,6 +8,8 @@ from fmo_bench.benchmark.isolation.supervisor import run_isolated
 from fmo_bench.benchmark.isolation.task import Task
 from fmo_bench.cases.sources import load
 from fmo_bench.formats.converted.case import save_problem
+from tests.helpers.case_files import box_cantilever
+from tests.helpers.paths import ROOT
 from tests.helpers.running import CANTILEVER, UNIFORM_COST, UNRULY, all_ended, wait_until
 
 
@@ -64,3 +69,34 @@ def test_the_peak_is_not_inherited_from_the_parent(run):
     assert 2**24 < row["floor_bytes"] <= row["peak_bytes"] < ballast.nbytes * 0.7
     assert row["calibration_seconds"] > 0
     assert np.__version__ in row["packages"]
+
+
+@pytest.mark.slow
+def test_the_observer_sees_steps_before_the_first_certificate(tmp_path):
+    save_problem(box_cantilever([64, 32]), tmp_path / "case.npz")
+    seen = []
+
+    def observe(row):
+        seen.append((row.get("iterations"), row.get("gap")))
+        return True
+
+    outcome = run_isolated(Task(str(tmp_path / "case.npz"), "split"), observe)
+    assert any(steps and gap is None for steps, gap in seen)
+    assert outcome.row["iterations"] == outcome.history[-1]["iterations"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("tol", "cells"), [(1e-3, [8, 4]), (1e-6, [4, 2, 2])])
+def test_the_step_that_is_compiled_ahead_is_the_one_that_a_run_needs(tol, cells):
+    script = f"""
+import fmo_bench
+from fmo_bench.benchmark.isolation import warm_up
+from tests.helpers.case_files import box_cantilever
+warm_up.warm_up = lambda *_, **__: None
+problem = box_cantilever({cells})
+warm_up.compile_step_first(problem.k, {tol})
+assert len(warm_up.step_stresses.signatures) == 1
+fmo_bench.solve(problem, tol={tol}, max_iter=5)
+assert len(warm_up.step_stresses.signatures) == 1
+"""
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0

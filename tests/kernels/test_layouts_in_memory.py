@@ -7,11 +7,12 @@ from scipy.interpolate import RegularGridInterpolator
 
 import fmo_bench
 from fmo_bench.kernels.blocks import Blocks
+from fmo_bench.kernels.fields import copy_into
 from fmo_bench.kernels.operators import StrainOperator
 from fmo_bench.linalg import gram
 from fmo_bench.linalg.assembly import gram_matrix, stencil_gram
 from fmo_bench.linalg.cholesky import FixedCholesky, SparseCholesky, SymbolicFactor
-from fmo_bench.linalg.multigrid import diagonals, panels, stencils
+from fmo_bench.linalg.multigrid import aggregation, diagonals, panels, stencils
 from fmo_bench.linalg.multigrid.aggregation import block_product
 from fmo_bench.linalg.multigrid.coarsening import box_prolongations
 from fmo_bench.model.equilibrium import has_equilibrium_layout
@@ -154,8 +155,28 @@ def test_a_weighted_solver_solves_with_the_weighted_matrix(tmp_path, elements):
     matrix = weighted_gram(problem, weights)
     for parts in (1, 3):
         assert abs(gram_matrix(problem, weights, parts) - matrix).max() < 1e-12 * abs(matrix).max()
-    solved = gram.new_gram_solver(problem, 1, weights).precondition(problem.loads)
-    assert np.allclose(solved @ matrix, problem.loads, atol=1e-9)
+    if elements == "equilibrium":  # a simplex takes the greatest weight of its pieces
+        matrix = weighted_gram(problem, weights.reshape(-1, 4).max(axis=1).repeat(4))
+    for last in (None, gram.new_gram_solver(problem, 1, weights[::-1].copy())):
+        solved = gram.new_gram_solver(problem, 1, weights, last).precondition(problem.loads)
+        assert np.allclose(solved @ matrix, problem.loads, atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [(2, 3), (3, 6), (6, 6)])
+def test_a_coarse_matrix_made_in_strips_is_scipys(size):
+    rng = np.random.default_rng(0)
+    matrix, prolongation = (
+        sp.kron(sp.random_array((400, count), density=0.01, rng=rng), rng.random(own)).tobsr(own)
+        for count, own in ((400, size[:1] * 2), (2 * aggregation.STRIP + 5, size))
+    )
+    coarse = aggregation.coarse_matrix(matrix, prolongation, 2)
+    assert abs(coarse - prolongation.T @ matrix @ prolongation).max() < 1e-12
+
+
+@pytest.mark.parametrize("kinds", [(np.float32, float), (float, np.float32)])
+def test_a_copy_on_several_threads_ignores_what_was_there(kinds):
+    source, out = np.arange(35, dtype=kinds[0]).reshape(5, 7), np.full((5, 7), np.nan, kinds[1])
+    assert np.array_equal(copy_into(out, source, 3), source)
 
 
 @pytest.mark.parametrize(("precision", "error"), [(np.float64, 1e-14), (np.float32, 1e-6)])

@@ -9,6 +9,7 @@ import fmo_bench
 from fmo_bench.linalg.analysis import solving_form
 from fmo_bench.solvers import preconditioned
 from fmo_bench.solvers.split.solver import Splitting
+from fmo_bench.solvers.split.updates import updated_penalty
 from fmo_bench.support.errors import TooLargeError
 from tests.helpers.hard_cases import hard_problem
 from tests.helpers.paths import ROOT
@@ -47,6 +48,16 @@ def test_mater_3_takes_half(shared_data, solver, tol, released):
 @pytest.mark.parametrize("seed", range(2000, 2004))
 def test_hard_cases(seed, solver, tol):
     certified(hard_problem(seed), solver, tol, 5_000)
+
+
+def test_drifting_strains_do_not_lower_the_penalty_that_the_bound_waits_for():
+    assert updated_penalty(2.0, 1e-6, error_ratio=1e4, distance_ratio=1e-9) == 2.0
+    assert updated_penalty(2.0, 1e-6, error_ratio=10.0, distance_ratio=1e-9) < 1.0
+
+
+@pytest.mark.slow
+def test_a_case_that_is_mostly_void_does_not_stall():
+    certified(fmo_bench.load(ROOT / "cases/classic/two-bar-medium.yaml"), "split", 1e-6, 1_000)
 
 
 def test_handing_over_an_iterate_changes_no_step():
@@ -93,7 +104,7 @@ def test_a_step_without_eigenvectors_equals_one_with_them():
     problem = fmo_bench.load(ROOT / "cases/slow/tets_one.yaml")
     solver = Splitting(solving_form(problem).problem, fmo_bench.Settings(tol=0))
     solver.advance(30)
-    state, short = solver._state, solver._sizes(solver._penalty, 1.5)
+    state, short = solver._state, solver._sizes(solver._penalty, 1.5, designs=False)
     stresses = [state.current.copy(), state.current.copy()]
     for own, step in zip(stresses, (short, short._replace(rank_one=False)), strict=True):
         solver._reflect(state._replace(current=own), step)

@@ -1,14 +1,17 @@
 """What a worker does before its clocks start: it loads or compiles the kernels."""
 
 import math
+import sys
 
 import numpy as np
 import scipy.sparse as sp
 
+from fmo_bench.kernels.blocks import Blocks
 from fmo_bench.kernels.fields import add_multiple
+from fmo_bench.kernels.operators import StrainOperator
 from fmo_bench.kernels.simd.lanes import WIDTH
 from fmo_bench.kernels.simd.thread_pool import thread_pool
-from fmo_bench.linalg.analysis import unit_compliances
+from fmo_bench.linalg.analysis import solving_form, unit_compliances
 from fmo_bench.linalg.assembly import gram_matrix, stencil_gram
 from fmo_bench.linalg.cholesky import FixedCholesky, SparseCholesky, SymbolicFactor
 from fmo_bench.linalg.gram import ALWAYS_DIRECT_UNKNOWNS, MultigridSolver, solve_relative
@@ -17,6 +20,8 @@ from fmo_bench.linalg.multigrid.cycle import CycleOptions, Transfer
 from fmo_bench.linalg.multigrid.transfers import BoxTransfer
 from fmo_bench.model.problem import Problem
 from fmo_bench.solvers.registry import BUILT_IN, find_solver, is_installed
+from fmo_bench.solvers.split.kernels import new_stresses, step_sizes, step_stresses
+from fmo_bench.solvers.split.step import SINGLE_GAP
 from fmo_bench.solving.driver import solve
 
 
@@ -96,3 +101,17 @@ def _warm_up_large_solvers(problem: Problem) -> None:
     FixedCholesky(factor).solve(loads)
     identity = sp.bsr_array(np.eye(3), blocksize=(3, 3))
     block_product(identity, identity, 1)
+
+
+def compile_step_first(k: int, tol: float) -> None:
+    """Compile the kernels of `split`, starting with the large one that a run needs last."""
+    operator = StrainOperator(Blocks(solving_form(_tiny_problem(k)).problem))
+    blocks, loads, elements = operator.blocks, operator.blocks.problem.loads, operator.elements
+    state = new_stresses(blocks, np.ones(len(loads)), blocks.zeros() + 1, tol >= SINGLE_GAP)
+    step = step_sizes(elements, 1.0, 1.0, 1.0, designs=False)
+    step_stresses(elements, state, loads.copy(), step, operator.buffers)
+    warm_up(k, "split", unknowns=0, tol=tol)
+
+
+if __name__ == "__main__":
+    compile_step_first(int(sys.argv[1]), float(sys.argv[2]))

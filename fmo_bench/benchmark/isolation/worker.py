@@ -2,6 +2,7 @@
 
 import json
 import os
+import subprocess
 import sys
 import traceback
 from contextlib import suppress
@@ -12,7 +13,7 @@ from typing import Any, TextIO
 
 from threadpoolctl import threadpool_info
 
-from fmo_bench.benchmark.isolation.processes import own_peak, reset_own_peak
+from fmo_bench.benchmark.isolation.processes import module_command, own_peak, reset_own_peak
 from fmo_bench.benchmark.isolation.task import Task
 from fmo_bench.cases.factor import fullest_compliances, with_factor
 from fmo_bench.formats.converted.case import describe_problem, load_problem
@@ -104,6 +105,8 @@ def _run(task: Task, reporter: Reporter) -> None:
         features = {"vibration"} if case["min_frequency"] else set()
         solver = task.solver if task.solver_named else default_solver(features)
         warm_up(case["k"], solver, task.algebra, case["elements"], case["N"], task.tol)
+    elif task.threads > 1 and task.solver == "split":
+        on_compiling(partial(_compile_ahead, describe_problem(task.problem)["k"], task.tol))
     calibration = None
     if task.in_suite:
         from fmo_bench.benchmark.isolation.calibration import calibrate
@@ -126,6 +129,13 @@ def _run(task: Task, reporter: Reporter) -> None:
         problem, solver, Settings(*asked), reporter.send_result, history, on_steps=on_steps
     )
     reporter.send_result(result, "end")
+
+
+def _compile_ahead(k: int, tol: float) -> None:
+    """While we compile the setup's kernels, a second process puts the later ones in the cache."""
+    command = [*module_command("fmo_bench.benchmark.isolation.warm_up"), str(k), str(tol)]
+    with suppress(OSError):  # it only saves time. The supervisor ends it along with us.
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
 def _blas() -> str | None:

@@ -118,27 +118,26 @@ class BoxTransfer:
 @inlined
 def _combine_lines(matrix: Factors, x: Floats, line: int, work: Floats) -> None:
     source = matrix.source
-    for place in range(len(work)):
-        work[place] = 0.0
+    for each in range(len(work)):
+        work[each] = 0.0
     for entry in range(matrix.lines.shape[1]):
         other, share = matrix.lines[line, entry], matrix.shares[line, entry]
         for segment in range(source.bounds[other], source.bounds[other + 1] if share else 0):
-            sums, terms = work[source.places[segment] :], x[source.firsts[segment] :]
+            place, first = np.uintp(source.places[segment]), np.uintp(source.firsts[segment])
             for n in range(np.uintp(source.lengths[segment])):
-                sums[n] += share * terms[n]
+                work[place + n] += share * x[first + n]
 
 
 @inlined
 def _interpolate_line(matrix: Factors, work: Floats, line: int, add: bool, out: Floats) -> None:
     target = matrix.target
     for segment in range(target.bounds[line], target.bounds[line + 1]):
-        place, own = target.places[segment], out[target.firsts[segment] :]
-        windows, weights = matrix.windows[place:], matrix.weights[place:]
+        place, first = np.uintp(target.places[segment]), np.uintp(target.firsts[segment])
         for n in range(np.uintp(target.lengths[segment])):
-            total, first = own[n] if add else 0.0, np.uintp(windows[n])
+            total, window = out[first + n] if add else 0.0, np.uintp(matrix.windows[place + n])
             for step in range(np.uintp(WINDOW)):
-                total += weights[n, step] * work[first + step]
-            own[n] = total
+                total += matrix.weights[place + n, step] * work[window + step]
+            out[first + n] = total
 
 
 @parallel

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fmo_bench.kernels.blocks import Blocks, Elements
 from fmo_bench.kernels.eigen import family_eigen_flops, tracked_family_eigen
 from fmo_bench.kernels.simd.jit import inlined, part_range, part_row
@@ -68,6 +70,20 @@ class Stresses(NamedTuple):
     trial: Floats  # (part, load, nig · k, lane): workspace for Z
     load_sums: Floats  # (part, load, 3, lane)
     sums: Floats  # (part, 2, lane)
+
+
+def new_stresses(blocks: Blocks, multipliers: Floats, scaling: Floats, single: bool) -> Stresses:
+    loads, dtype = blocks.problem.L, np.float32 if single else float
+    return Stresses(
+        current=blocks.zeros(loads, blocks.rows, dtype=dtype),
+        design=blocks.zeros(blocks.entries, dtype=dtype),
+        axes=blocks.new_axes(not blocks.elements.rank_one, dtype),
+        multipliers=multipliers,
+        scaling=scaling,
+        trial=blocks.per_part(loads, blocks.rows, dtype=dtype),
+        load_sums=blocks.per_part(loads, 3),
+        sums=blocks.per_part(2),
+    )
 
 
 @inlined

@@ -67,7 +67,7 @@ class Splitting(StressSolver):
         self._gap, self._upper = 0.1, math.inf
         self._goal = next_goal(1.0, settings.tol)
         self._best = Bound(-math.inf, guess.displacements, guess.multipliers)
-        self._reference, self._polishing = ReferenceIterate(self.blocks.parts), Polishing()
+        self._reference, self._polishing = ReferenceIterate(), Polishing()
         self._restarted = self._updated = 0
         self._restart_due = False
         self.rescale(guess.design)

@@ -31,6 +31,7 @@ from fmo_bench.solvers.split.kernels import (
     WORK,
     StepSizes,
     Stresses,
+    new_stresses,
     splitting_flops,
     step_sizes,
     step_stresses,
@@ -79,17 +80,8 @@ class StressSolver(PreconditionedSolver):
         return bool(sizes.min() > 1 / SINGLE_RANGE and sizes.max() < SINGLE_RANGE)
 
     def _new_state(self, stresses: Floats, design: Floats, multipliers: Floats) -> Stresses:
-        blocks, loads, dtype = self.blocks, self.problem.L, np.float32 if self._single else float
-        state = Stresses(
-            current=blocks.zeros(loads, blocks.rows, dtype=dtype),
-            design=blocks.zeros(blocks.entries, dtype=dtype),
-            axes=blocks.new_axes(not blocks.elements.rank_one, dtype),
-            multipliers=multipliers,
-            scaling=self.scaling,
-            trial=blocks.per_part(loads, blocks.rows, dtype=dtype),
-            load_sums=blocks.per_part(loads, 3),
-            sums=blocks.per_part(2),
-        )
+        blocks = self.blocks
+        state = new_stresses(blocks, multipliers, self.scaling, self._single)
         copy_into(state.current, stresses, blocks.parts)
         copy_into(state.design, design, blocks.parts)
         return state

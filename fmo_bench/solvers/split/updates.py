@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fmo_bench.kernels.fields import copy_into
 from fmo_bench.model.arrays import Floats
 from fmo_bench.solvers.estimate import MULTIPLIER_RANGE
 from fmo_bench.solvers.preconditioned import BoundEstimator
@@ -88,14 +87,14 @@ class ReferenceIterate:
     Distances are measured from it, and polishing returns to it.
     """
 
-    def __init__(self, parts: int) -> None:
-        self.stresses, self._parts = np.empty(0), parts
+    def __init__(self) -> None:
+        self.stresses = np.empty(0)
         self._scaled: Floats | None = None
 
     def set(self, stresses: Floats, displacements: Floats, multipliers: Floats) -> None:
         if (self.stresses.shape, self.stresses.dtype) != (stresses.shape, stresses.dtype):
             self.stresses = np.empty_like(stresses)
-        copy_into(self.stresses, stresses, self._parts)
+        self.stresses[:] = stresses
         self._scaled = displacements * np.sqrt(multipliers)[:, None]
 
     def displacements(self, multipliers: Floats) -> Floats:
