@@ -46,7 +46,7 @@ class _Monitor:
     def observe(self, row: dict[str, Any]) -> bool:
         if "floor_bytes" in row and "floor_bytes" not in self.row and not self.task.design_folder:
             Path(self.task.problem).unlink()  # the run has read it, and can use the memory
-        self.row = dict(row)
+        self.row = row
         return not self.interrupted
 
     @contextmanager

@@ -188,7 +188,7 @@ def test_panels_multiply_at_any_scale(scale, precision, error):
     assert np.abs(out - matrix @ x).max() < error * np.abs(out).max()
 
 
-@pytest.mark.parametrize("sizes", [(2, 2, 3), (3, 3, 6), (6, 3, 6), (6, 6, 6)])
+@pytest.mark.parametrize("sizes", [(2, 2, 3), (3, 2, 2), (3, 3, 6), (6, 3, 6), (6, 6, 6)])
 def test_block_products(sizes):
     rng = np.random.default_rng(0)
     left, right = (

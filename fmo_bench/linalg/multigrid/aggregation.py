@@ -100,7 +100,7 @@ class BlockRows(NamedTuple):
 
 @inlined
 def _add_sized(left: Floats, right: Floats, total: Floats, depth: int, width: int) -> None:
-    """With constant sizes the loops unroll. `width` is a multiple of 3."""
+    """With constant sizes the loops unroll."""
     for row in range(len(left)):
         for strip in range(width // 3):
             a, b, c = np.uintp(3 * strip), np.uintp(3 * strip + 1), np.uintp(3 * strip + 2)
@@ -111,6 +111,9 @@ def _add_sized(left: Floats, right: Floats, total: Floats, depth: int, width: in
                 second += factor * right[index, b]
                 third += factor * right[index, c]
             total[row, a], total[row, b], total[row, c] = first, second, third
+        for column in range(width - width % 3, width):
+            for index in range(depth):
+                total[row, column] += left[row, index] * right[index, column]
 
 
 @inlined

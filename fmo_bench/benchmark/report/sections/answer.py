@@ -177,7 +177,8 @@ def _headline(evidence: Evidence) -> Chart:
     if shown:
         captions.append(
             f"The certified gap against {listed(costs[cost] for cost in shown)}, setup included, "
-            "on the case that most solvers ran. An outside solver counts no flops."
+            "on the case that most solvers ran. A lone marker is a run with a single certificate. "
+            "An outside solver counts no flops."
             + evidence.results.timing_notice(runs)
             * ("seconds" in shown)
         )
