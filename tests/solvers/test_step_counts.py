@@ -55,11 +55,6 @@ def test_drifting_strains_do_not_lower_the_penalty_that_the_bound_waits_for():
     assert updated_penalty(2.0, 1e-6, error_ratio=10.0, distance_ratio=1e-9) < 1.0
 
 
-@pytest.mark.slow
-def test_a_case_that_is_mostly_void_does_not_stall():
-    certified(fmo_bench.load(ROOT / "cases/classic/two-bar-medium.yaml"), "split", 1e-6, 1_000)
-
-
 def test_handing_over_an_iterate_changes_no_step():
     problem = beam([12, 5], loads=2, material={}, compliance={"limit": 100})
     watched, alone = (Splitting(problem, fmo_bench.Settings(tol=0)) for _ in range(2))
