@@ -104,7 +104,10 @@ def _add_multiple(x: Floats, factor: float, y: Floats, out: Floats, parts: int, 
 
 
 def add_multiple(x: Floats, factor: float, y: Floats, out: Floats, parts: int) -> Floats:
-    """Fill `out` with x + factor · y, and return it. Each may have either precision."""
+    """Fill `out` with x + factor · y, and return it. Each may have either precision.
+
+    An empty x counts as zero.
+    """
     _add_multiple(read_only(x).ravel(), factor, read_only(y).ravel(), out.reshape(-1), parts)
     return out
 

@@ -36,7 +36,7 @@ class Condensed(NamedTuple):
 
 @reducing
 def _three_products(matrix: Floats, row: int, vector: Floats) -> tuple[float, float, float]:
-    """Of the rows from `row` on. One short sum at a time would wait for its own additions."""
+    """The products of three rows, from `row` on, with `vector`. Their sums run in parallel."""
     for index in range(row * len(vector), (row + 3) * len(vector), 8):
         prefetch(matrix, index + _AHEAD)
     first = second = third = 0.0
@@ -58,10 +58,10 @@ def eliminate(
     buffer, size = buffers[part], simplices.inverses.shape[1]
     for simplex in range(*part_range(len(simplices.entry_of), part, parts)):
         entry, own = simplices.entry_of[simplex], side[simplex * size : (simplex + 1) * size]
-        softness = 1.0 / simplices.weights[simplex]
+        inverse_weight = 1.0 / simplices.weights[simplex]
         for row in range(0, size, 3):
             for n, product in enumerate(_three_products(simplices.inverses[entry], row, own)):
-                solution[simplex * size + row + n] = product * softness
+                solution[simplex * size + row + n] = product * inverse_weight
         dofs = simplices.outer_dofs[simplex]
         for row in range(0, len(dofs), 3):
             for n, product in enumerate(_three_products(simplices.responses[entry], row, own)):
@@ -85,7 +85,10 @@ def recover(simplices: Condensed, outer: Floats, solution: Floats, parts: int, p
 
 
 def condense(problem: Problem) -> Condensed:
-    """With weights of 1. Alike simplices share their matrices."""
+    """The elimination of the inner unknowns, with weights of 1.
+
+    Alike simplices share their matrices.
+    """
     (inner, slots), dofs = simplex_slots(problem.dimension), simplex_dofs(problem)
     outer_dofs = np.where(dofs[:, inner:] < 0, -1, dofs[:, inner:] - len(dofs) * inner)
     pieces = problem.shape_of.reshape(len(dofs), -1)
@@ -128,8 +131,8 @@ class SchurComplement:
     def __init__(self, simplices: Condensed, dimension: int, parts: int) -> None:
         self.simplices, self.dimension = simplices, dimension
         count, (outer, inner) = len(simplices.entry_of), simplices.responses.shape[1:]
-        self._inner_count, self._outer = count * inner, simplices.outer_dofs
-        self._buffers = np.empty((parts, self._outer.max() + 1))
+        self._inner_count = count * inner
+        self._buffers = np.empty((parts, simplices.outer_dofs.max() + 1))
         require_memory(24 * count * outer**2, "the matrix BᵀB", "use a coarser mesh")
         local = simplices.complements[simplices.entry_of]
         local *= simplices.weights[:, None, None]
@@ -139,7 +142,7 @@ class SchurComplement:
     def _scaled(self, local: Floats) -> sp.csr_array:
         """Assemble R K R for R = (the facets' diagonal blocks)^−½."""
         width, count = self.dimension**2, self._buffers.shape[1]
-        facets = self._outer.reshape(-1, width)
+        facets = self.simplices.outer_dofs.reshape(-1, width)
         # Both simplices of a facet see its unknowns, but each in the order of its own corners.
         order = np.argsort(facets, axis=1, kind="stable")
         _, firsts, labels = np.unique(facets.max(axis=1), return_index=True, return_inverse=True)
@@ -169,7 +172,9 @@ class SchurComplement:
         for _ in range(2):
             local = (factors @ local.reshape(*factors.shape[:3], -1)).reshape(local.shape)
             local = np.ascontiguousarray(local.transpose(0, 2, 1))
-        return assembled(local, np.arange(len(local), dtype=np.int32), self._outer, count)
+        return assembled(
+            local, np.arange(len(local), dtype=np.int32), self.simplices.outer_dofs, count
+        )
 
     def reduce(self, side: Floats, solution: Floats) -> Floats:
         """The right side for `matrix`. It also starts the inner part of `solution`."""
@@ -183,11 +188,6 @@ class SchurComplement:
         outer[:] = self._scaling @ reduced
         recover(self.simplices, outer, solution, len(self._buffers))
 
-    @property
-    def dofs(self) -> Indices:
-        """(simplices, slots): the unknowns of `matrix`."""
-        return self._outer
-
     def linear_level(self, mesh: Mesh) -> tuple[sp.csr_array, Mesh]:
         """Continuous linear displacements on the simplices: their prolongation and their mesh."""
         dimension = self.dimension
@@ -198,7 +198,9 @@ class SchurComplement:
         free = mesh.node_dofs[corners] >= 0
         dofs = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1).astype(np.int32)
         coarse_of = np.full(self.matrix.shape[0] + 1, -1)
-        coarse_of[self._outer] = dofs[corner_of].reshape(self._outer.shape)
+        coarse_of[self.simplices.outer_dofs] = dofs[corner_of].reshape(
+            self.simplices.outer_dofs.shape
+        )
         fine = np.flatnonzero(coarse_of[:-1] >= 0)
         shape = (self.matrix.shape[0], np.count_nonzero(free))
         values = sp.csr_array((np.ones(len(fine)), (fine, coarse_of[fine])), shape)

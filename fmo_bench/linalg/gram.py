@@ -313,6 +313,6 @@ def _condensed_solver(
         options = CycleOptions(parts, finest_degree=degree, exact=weights is None)
         return _aggregating_solver(matrix, [Transfer(prolongation)], linear, options)
 
-    solver = _factor_or(multigrid, matrix, centres, schur.dofs)
+    solver = _factor_or(multigrid, matrix, centres, simplices.outer_dofs)
     del schur.matrix  # the solver has its own copy
     return CondensedSolver(schur, solver)

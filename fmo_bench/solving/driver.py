@@ -141,7 +141,10 @@ def run_solver(
     start: Result | None = None,
     on_steps: Callable[[int], None] | None = None,
 ) -> Result:
-    """`solve`, for arguments of the right types. `on_steps` hears of steps between checkpoints."""
+    """`solve`, for arguments of the right types.
+
+    `on_steps` is called with the step count between checkpoints.
+    """
     require_sound(problem)
     if solver is UNNAMED and (solver := default_solver(problem.features)) != UNNAMED:
         notice("%s: %s does not support this problem, so %s runs.", problem.name, UNNAMED, solver)

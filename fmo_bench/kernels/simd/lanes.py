@@ -106,7 +106,6 @@ def _compiled_only() -> Any:
 
 def splat(value: float) -> Lanes:
     """`value` in every lane, in double precision."""
-    """`value` in every lane."""
     return _compiled_only()
 
 
